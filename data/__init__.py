@@ -1,0 +1,1 @@
+"""Networks, problems, solutions and results, and the files that hold them."""

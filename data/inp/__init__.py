@@ -1,0 +1,1 @@
+"""EPANET input files: their text, its repair, and the EPANET library that reads it."""

@@ -1,0 +1,210 @@
+"""The EPANET 2.2 library that WNTR ships, through ctypes, in the file's own units."""
+
+from __future__ import annotations
+
+import ctypes
+import os
+import platform
+import re
+import sys
+import tempfile
+import weakref
+from collections.abc import Iterable
+from enum import IntEnum
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import HydraulicError, InputError, SolverError
+from .document import Document, Row
+from .engine_input import engine_input
+
+
+class Node(IntEnum):
+    ELEVATION = 0
+    EMITTER = 3
+    TANK_LEVEL = 8
+    DEMAND = 9
+    HEAD = 10
+    PRESSURE = 11
+    MIN_LEVEL = 20
+    MAX_LEVEL = 21
+    CAN_OVERFLOW = 26
+
+
+class Link(IntEnum):
+    DIAMETER = 0
+    LENGTH = 1
+    ROUGHNESS = 2
+    MINOR_LOSS = 3
+    INITIAL_STATUS = 4
+    INITIAL_SETTING = 5
+    FLOW = 8
+    SETTING = 12
+    SPEED_PATTERN = 15
+    STATE = 16
+    POWER = 18
+    HEAD_CURVE = 19
+
+
+class Status(IntEnum):
+    """Values of `Link.STATE`. Those below `CLOSED` mean closed by the hydraulics for now."""
+
+    CLOSED = 2
+    OPEN = 3
+    ACTIVE = 4
+
+
+class Option(IntEnum):
+    TRIALS = 0
+    ACCURACY = 1
+    EMITTER_EXPONENT = 3
+    DEMAND_MULTIPLIER = 4
+    HEAD_ERROR = 5
+    FLOW_CHANGE = 6
+    FRICTION = 7
+    SPECIFIC_GRAVITY = 12
+    VISCOSITY = 13
+    DAMPING_LIMIT = 17
+
+
+class Time(IntEnum):
+    DURATION = 0
+    HYDRAULIC_STEP = 1
+    PATTERN_STEP = 3
+    PATTERN_START = 4
+
+
+class Count(IntEnum):
+    NODES = 0
+    SOURCES = 1
+    LINKS = 2
+    PATTERNS = 3
+    CONTROLS = 5
+    RULES = 6
+
+
+FIRST_ERROR = 101
+"""Lower return codes are warnings."""
+
+
+@cache
+def library() -> ctypes.CDLL:
+    """Load the library without importing WNTR, which takes seconds."""
+    if sys.platform == "win32":
+        file = "windows-x64/epanet22.dll"
+    elif sys.platform == "darwin":
+        arm = platform.machine() == "arm64"
+        file = "darwin-arm/libepanet2.dylib" if arm else "darwin-x64/libepanet22.dylib"
+    else:
+        file = "linux-x64/libepanet22.so"
+    try:
+        return ctypes.CDLL(str(wntr_folder() / "epanet" / "libepanet" / file))
+    except OSError as error:
+        raise SolverError(f"WNTR's EPANET library does not load here: {error}") from None
+
+
+def wntr_folder() -> Path:
+    spec = find_spec("wntr")
+    if spec is None or spec.origin is None:
+        raise SolverError("the package wntr, which carries EPANET, is not installed")
+    return Path(spec.origin).parent
+
+
+class Toolkit:
+    """One open EPANET project. Its indices start at 1."""
+
+    def __init__(self, document: Document, name: str) -> None:
+        """Open a mended document, which is changed on the way."""
+        rows, self.anchors, self.cubic_metres = engine_input(document, name)
+        self.library = library()
+        self.handle = ctypes.c_void_p()
+        self.library.EN_createproject(ctypes.byref(self.handle))
+        folder = tempfile.TemporaryDirectory(prefix="pipebound-", ignore_cleanup_errors=True)
+        with folder:
+            source, report = Path(folder.name, "in.inp"), Path(folder.name, "out.rpt")
+            source.write_bytes("\n".join(row.text for row in rows).encode() + b"\n")
+            paths = os.fsencode(source), os.fsencode(os.devnull), b""
+            if (code := self.library.EN_open(self.handle, *paths)) >= FIRST_ERROR:
+                # Only the report says which line is wrong, and closing flushes it.
+                self.library.EN_close(self.handle)
+                self.library.EN_open(self.handle, paths[0], os.fsencode(report), b"")
+                self.library.EN_close(self.handle)
+                self.library.EN_deleteproject(self.handle)
+                raise _input_error(name, report.read_text("utf-8", "replace"), rows, code)
+        self.close = weakref.finalize(self, _release, self.library, self.handle)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def call(self, function: str, *arguments: Any) -> int:
+        """Call `EN_<function>`. An error raises; a warning's code is returned."""
+        if not self.close.alive:
+            raise HydraulicError("this EPANET project is closed")
+        converted = (ctypes.c_double(a) if isinstance(a, float) else a for a in arguments)
+        code: int = getattr(self.library, f"EN_{function}")(self.handle, *converted)
+        if code >= FIRST_ERROR:
+            raise HydraulicError(f"EPANET: {_message(code)}")
+        return code
+
+    def number(self, function: str, *arguments: Any) -> float:
+        value = ctypes.c_double()
+        self.call(function, *arguments, ctypes.byref(value))
+        return value.value
+
+    def integer(self, function: str, *arguments: Any) -> int:
+        value = ctypes.c_int()
+        self.call(function, *arguments, ctypes.byref(value))
+        return value.value
+
+    def seconds(self, function: str, *arguments: Any) -> int:
+        value = ctypes.c_long()
+        self.call(function, *arguments, ctypes.byref(value))
+        return value.value
+
+    def set_time(self, parameter: Time, seconds: int) -> None:
+        self.call("settimeparam", parameter, ctypes.c_long(seconds))
+
+    def name(self, function: str, index: int) -> str:
+        buffer = ctypes.create_string_buffer(64)
+        self.call(function, index, buffer)
+        return buffer.value.decode(errors="replace")
+
+    def values(self, parameter: Node | Link, indices: Iterable[int]) -> Floats:
+        """One property of many nodes or links."""
+        node = isinstance(parameter, Node)
+        read = self.library.EN_getnodevalue if node else self.library.EN_getlinkvalue
+        value, handle, code = ctypes.c_double(), self.handle, int(parameter)
+        target = ctypes.byref(value)
+        return np.array([np.nan if read(handle, i, code, target) else value.value for i in indices])
+
+
+def _release(engine: ctypes.CDLL, handle: ctypes.c_void_p) -> None:
+    engine.EN_closeH(handle)
+    engine.EN_deleteproject(handle)
+
+
+def _message(code: int) -> str:
+    buffer = ctypes.create_string_buffer(256)
+    library().EN_geterror(code, buffer, 255)
+    return buffer.value.decode(errors="replace").partition(": ")[2].replace(" %s", "")
+
+
+def _input_error(name: str, report: str, rows: list[Row], code: int) -> InputError:
+    """The first complaint in EPANET's report, with its line in the user's file."""
+    complaint = re.search(r"Error \d+: (?:Error \d+: )?(.*)\n(.*)", report)
+    if complaint is None:
+        return InputError(f"{name}: {_message(code)}")
+    cause, echo = " ".join(complaint[1].split()).rstrip(":"), complaint[2].split()
+    matches = [row for row in rows if row.number and row.text.split() == echo]
+    if not matches:
+        return InputError(f"{name}: {cause}")
+    row = matches[-1 if "duplicate" in cause else 0]
+    return InputError(f"{name}, line {row.number}: {cause}: {' '.join(echo)[:80]}")

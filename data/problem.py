@@ -1,0 +1,146 @@
+"""What the problems have in common: a network, and for two of them, service limits."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from .arrays import Floats
+from .errors import InputError
+from .inp.reader import snapshots
+from .inp.simulator import simulate_epanet
+from .network import LoadCase, Network
+from .solutions import Solution
+
+PRESSURE_TOLERANCE = 1e-3
+"""Metres by which EPANET may find a feasible solution outside a pressure limit."""
+VELOCITY_TOLERANCE = 1e-3
+"""The same for the velocity limit, in m/s."""
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """The network in one load case, with the limits that hold there."""
+
+    network: Network
+    min_head: Floats
+    """For each node; -inf where there is no limit, as at sources and cut-off junctions."""
+    max_head: Floats
+    max_velocity: float
+    """In pipes; inf if there is no limit."""
+
+    def widened(self) -> Case:
+        """The limits with the check's tolerances, which a lower bound has to cover."""
+        return Case(
+            self.network,
+            self.min_head - PRESSURE_TOLERANCE,
+            self.max_head + PRESSURE_TOLERANCE,
+            self.max_velocity + VELOCITY_TOLERANCE,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A decision to make on a network."""
+
+    kind: ClassVar[str]
+    solution_type: ClassVar[type[Solution]]
+    network: Network
+    best_known: float | None = field(default=None, kw_only=True)
+    """A published objective, for reports. Methods never see it."""
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A hash of everything that defines the problem."""
+        terms = [
+            (item.name, getattr(self, item.name))
+            for item in fields(self)
+            if item.name not in ("network", "best_known")
+        ]
+        defining = repr((self.kind, self.network.case, terms)) + self.network.text
+        return hashlib.sha256(defining.encode()).hexdigest()
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ServiceProblem(Problem):
+    """A problem whose solutions must keep pressure and velocity limits in every load case.
+
+    Pressures and heads are in metres. A node's own limit replaces the general one.
+    """
+
+    min_pressure: float | None = None
+    max_pressure: float | None = None
+    max_velocity: float | None = None
+    node_min_pressure: Mapping[str, float] = field(default_factory=dict)
+    node_max_pressure: Mapping[str, float] = field(default_factory=dict)
+    node_min_head: Mapping[str, float] = field(default_factory=dict)
+    node_max_head: Mapping[str, float] = field(default_factory=dict)
+    demand_nodes_only: bool = False
+    """Apply `min_pressure` only to junctions that draw water in the load case."""
+    hold_low: bool = False
+    """Hold junctions that are already below their limit to their present pressure."""
+    hours: Sequence[float] = ()
+    load_cases: Sequence[LoadCase] = ()
+    """Studied after `hours`. With neither, the network's own moment is the one case."""
+
+    def __post_init__(self) -> None:
+        for name in ("min_pressure", "max_pressure", "max_velocity"):
+            if (value := getattr(self, name)) is not None:
+                if not np.isfinite(value):
+                    raise InputError(f"{name} must be a finite number, not {value}")
+                self._normalise(name, float(value))
+        if self.max_velocity is not None and self.max_velocity <= 0:
+            raise InputError(f"max_velocity must be positive, not {self.max_velocity:g}")
+        if self.min_pressure is None and not (self.node_min_pressure or self.node_min_head):
+            raise InputError("no minimum pressure is given (--min-pressure, or min_pressure)")
+        for name in ("node_min_pressure", "node_max_pressure", "node_min_head", "node_max_head"):
+            limits = {node: float(value) for node, value in sorted(getattr(self, name).items())}
+            for node, value in limits.items():
+                self.network.junction(node)
+                if not np.isfinite(value):
+                    raise InputError(f"{name} of '{node}' must be a finite number, not {value}")
+            self._normalise(name, limits)
+        self._normalise("hours", tuple(dict.fromkeys(map(float, self.hours))))
+        self._normalise("load_cases", tuple(self.load_cases))
+
+    def _normalise(self, name: str, value: object) -> None:
+        """Store an argument in one form, so that equal problems have equal fingerprints."""
+        object.__setattr__(self, name, value)
+
+    @cached_property
+    def cases(self) -> tuple[Case, ...]:
+        """The network and its limits in each load case."""
+        wanted = [*map(LoadCase, self.hours), *self.load_cases]
+        networks = snapshots(self.network, wanted) if wanted else (self.network,)
+        return tuple(self._case(network) for network in networks)
+
+    def _case(self, network: Network) -> Case:
+        general = network.case.min_pressure
+        general = self.min_pressure if general is None else general
+        low = network.elevation + (-np.inf if general is None else general)
+        high = network.elevation + (np.inf if self.max_pressure is None else self.max_pressure)
+        if self.demand_nodes_only:
+            low[network.demand <= 0] = -np.inf
+        for limit, pressures, heads in (
+            (low, self.node_min_pressure, self.node_min_head),
+            (high, self.node_max_pressure, self.node_max_head),
+        ):
+            for name, pressure in pressures.items():
+                limit[network.node(name)] = network.elevation[network.node(name)] + pressure
+            for name, head in heads.items():
+                limit[network.node(name)] = head
+        if self.hold_low:
+            network.require_diameters()
+            low = np.fmin(low, simulate_epanet(network).head)
+        low = self._with_floor(network, low)
+        low[~network.served], high[~network.served] = -np.inf, np.inf
+        return Case(network, low, high, self.max_velocity or np.inf)
+
+    def _with_floor(self, network: Network, min_head: Floats) -> Floats:
+        """`min_head` with whatever this kind of problem demands where no limit is given."""
+        return min_head

@@ -1,0 +1,1 @@
+"""Searches that score candidates hydraulically and build no algebraic model."""

@@ -1,0 +1,1 @@
+"""Heuristics that calibrate roughness."""

@@ -1,0 +1,1 @@
+"""Heuristics that place and set valves."""

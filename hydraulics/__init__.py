@@ -1,0 +1,1 @@
+"""Head-loss laws, loop equations, batch evaluators and the EPANET check."""

@@ -1,0 +1,135 @@
+"""The one judge of solutions: build the solution's file, run EPANET, measure the limits."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..data.arrays import Floats
+from ..data.errors import HydraulicError
+from ..data.inp.pipe_edits import text_with_diameters
+from ..data.inp.simulator import Simulator
+from ..data.inp.valve_edits import text_with_valves
+from ..data.problem import PRESSURE_TOLERANCE, VELOCITY_TOLERANCE, Case, Problem
+from ..data.sizing_problem import SizingProblem
+from ..data.solutions import Design, Solution, ValvePlan
+from ..data.state import State
+from ..data.valve_problem import ValveProblem
+from ..data.verdict import Check, Fault, Verdict
+
+_MOST_FAULTS = 100
+
+
+def judge(problem: Problem, solution: Solution) -> Verdict:
+    """Recompute a solution's objective from its decisions, and check it with EPANET."""
+    if isinstance(problem, ValveProblem) and isinstance(solution, ValvePlan):
+        return _judge_valves(problem, solution)
+    if isinstance(problem, SizingProblem) and isinstance(solution, Design):
+        return _judge_design(problem, solution)
+    from .calibration_check import judge_calibration
+
+    return judge_calibration(problem, solution)
+
+
+def valve_states(problem: ValveProblem, plan: ValvePlan) -> list[State]:
+    """EPANET's state in each load case with the plan's PRVs in place."""
+    cases = [case.network.case for case in problem.cases]
+    text, prv_ids = text_with_valves(problem.network, plan.valves, cases)
+    states = []
+    for index, case in enumerate(problem.cases):
+        with Simulator(case.network, text, decided=prv_ids) as simulator:
+            for prv, valve in zip(prv_ids, plan.valves, strict=True):
+                if valve.pipe != prv or case.network.is_open[case.network.link(prv)]:
+                    simulator.set_pressure(prv, valve.settings_m[index])
+            states.append(simulator.solve())
+    return states
+
+
+def design_states(problem: SizingProblem, design: Design) -> list[State]:
+    """EPANET's state in each load case with the design's diameters."""
+    text = text_with_diameters(problem.network, design.diameters_mm)
+    unbuilt = {pipe for pipe, size in design.diameters_mm.items() if size == 0}
+    states = []
+    for case in problem.cases:
+        with Simulator(case.network, text, decided=unbuilt) as simulator:
+            states.append(simulator.solve())
+    return states
+
+
+def pressure_sum(states: Sequence[State]) -> float:
+    """The valve objective: the sum over served junctions, averaged over the load cases."""
+    return float(np.mean([state.pressure[state.network.served].sum() for state in states]))
+
+
+def check_limits(
+    cases: Sequence[Case], states: Sequence[State], diameter: Floats, objective: float
+) -> Check:
+    """Measure solved states against their limits. A pipe of diameter 0 has no velocity."""
+    faults = []
+    pressure_margin = velocity_margin = math.inf
+    for case, state in zip(cases, states, strict=True):
+        network = case.network
+        head = np.nan_to_num(state.head)
+        area = np.where(network.is_pipe & (diameter > 0), np.pi / 4 * diameter**2, np.inf)
+        too_fast = np.abs(state.flow) / area - case.max_velocity
+        too_low, too_high = case.min_head - head, head - case.max_head
+        pressure_margin = min(pressure_margin, -float(np.maximum(too_low, too_high).max()))
+        velocity_margin = min(velocity_margin, -float(too_fast.max()))
+        for limit, names, excess, tolerance in (
+            ("min_pressure", network.node_ids, too_low, PRESSURE_TOLERANCE),
+            ("max_pressure", network.node_ids, too_high, PRESSURE_TOLERANCE),
+            ("max_velocity", network.link_ids, too_fast, VELOCITY_TOLERANCE),
+        ):
+            faults += [
+                Fault(names[index], limit, float(excess[index]), network.case.label)
+                for index in np.flatnonzero(excess > tolerance)
+            ]
+    faults.sort(key=lambda fault: -fault.excess)
+    return Check(
+        feasible=not faults,
+        objective=objective,
+        pressure_margin_m=pressure_margin if math.isfinite(pressure_margin) else None,
+        velocity_margin_ms=velocity_margin if math.isfinite(velocity_margin) else None,
+        faults=tuple(faults[:_MOST_FAULTS]),
+    )
+
+
+def _judge_valves(problem: ValveProblem, plan: ValvePlan) -> Verdict:
+    solves = len(problem.cases)
+    if not problem.admits(plan):
+        return _rejected("the plan makes decisions that the problem does not offer", 0)
+    try:
+        states = valve_states(problem, plan)
+        objective = pressure_sum(states)
+        stated = check = check_limits(problem.cases, states, problem.network.diameter, objective)
+        if problem.headloss == "quadratic":
+            from .valves.quadratic_states import quadratic_states
+
+            states = quadratic_states(problem, plan)
+            objective = pressure_sum(states)
+            stated = check_limits(problem.cases, states, problem.network.diameter, objective)
+    except HydraulicError as error:
+        return _rejected(str(error), solves)
+    return Verdict(stated.feasible, objective, check, solves)
+
+
+def _judge_design(problem: SizingProblem, design: Design) -> Verdict:
+    solves = len(problem.cases)
+    if not problem.admits(design):
+        return _rejected("the design makes decisions that the problem does not offer", 0)
+    choices = problem.choices(design)
+    diameter = problem.network.diameter.copy()
+    diameter[problem.sized] = problem.diameters[choices]
+    try:
+        states = design_states(problem, design)
+    except HydraulicError as error:
+        return _rejected(str(error), solves)
+    cost = problem.cost(choices)
+    check = check_limits(problem.cases, states, diameter, cost)
+    return Verdict(check.feasible, cost, check, solves)
+
+
+def _rejected(reason: str, solves: int) -> Verdict:
+    return Verdict(False, math.inf, Check(feasible=False, failure=reason), solves)

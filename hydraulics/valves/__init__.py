@@ -1,0 +1,1 @@
+"""Networks with new pressure-reducing valves: their states, sensitivities and settings."""

@@ -1,0 +1,1 @@
+"""Pyomo builders. Each returns an unsolved model for the caller to extend."""

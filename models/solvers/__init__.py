@@ -1,0 +1,1 @@
+"""Solvers behind Pyomo, one adapter a file."""

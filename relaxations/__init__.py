@@ -1,0 +1,1 @@
+"""Proven lower bounds: envelopes, tightening, moment relaxations, branch and bound."""

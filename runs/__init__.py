@@ -1,0 +1,1 @@
+"""Running methods on problems: one solve, or a whole study and its report."""

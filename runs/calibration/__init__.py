@@ -1,0 +1,1 @@
+"""Calibration methods that join models and heuristics."""

@@ -1,0 +1,159 @@
+"""The worker's side: run jobs one after another and report each finding at once."""
+
+from __future__ import annotations
+
+import os
+import pickle
+import queue
+import sys
+import threading
+import time
+import traceback
+from collections.abc import Callable
+from functools import partial
+from typing import IO, Any
+
+import cloudpickle
+from numba.core import event
+
+from ...data.errors import InputError, PipeboundError, UnsupportedError
+from ...data.run import Run
+from ...data.solutions import Solution
+from ...hydraulics.check import judge
+from ..options import resolve_options
+from .job import Job, Message, read_messages, write_message
+from .tree import kill_descendants
+
+_TICK_SECONDS = 0.2
+
+
+class _ReportingRun(Run[Any]):
+    """A run whose findings go to the parent, and which hears of its peers' findings."""
+
+    def __init__(self, job: Job, send: Callable[[Message], None]) -> None:
+        super().__init__(
+            partial(judge, job.problem),
+            time_limit=job.time_limit,
+            max_evaluations=job.max_evaluations,
+            gap=job.gap,
+            seed=job.seed,
+            start=job.start,
+            threads=job.threads,
+        )
+        self._send = send
+        self._repeatable = job.max_evaluations is not None
+        self._last_tick = 0.0
+        self._lock = threading.RLock()
+
+    def publish(self, event: str, *values: Any) -> None:
+        self._send((event, self.evaluations, *values))
+
+    def count(self, evaluations: int = 1) -> None:
+        super().count(int(evaluations))
+        if self.seconds > self._last_tick + _TICK_SECONDS:
+            self._last_tick = self.seconds
+            self.publish("tick")
+
+    def offer(self, solution: Solution, objective: float) -> bool:
+        with self._lock:
+            return super().offer(solution, objective)
+
+    def launch(self, method: Callable[..., None], **options: Any) -> bool:
+        if self.threads < 2 or self._repeatable:
+            return False
+        self.threads -= 1
+        self.publish("launch", cloudpickle.dumps((method, options)))
+        return True
+
+    def hear(self, event: str, *values: Any) -> None:
+        with self._lock:
+            if event == "stop":
+                self.interrupted = True
+            elif event == "bound":
+                self.bound = max(self.bound, values[0])
+            elif event == "solution" and values[1] < self.objective:
+                self.best, self.objective = values
+
+
+class _Child(event.Listener):  # type: ignore[misc]
+    """The job loop. As a listener, it stops the run's clock while Numba compiles."""
+
+    def __init__(self, channel: IO[bytes]) -> None:
+        self._channel = channel
+        self._sending = threading.Lock()
+        self._jobs: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
+        self._run: _ReportingRun | None = None
+        self._compiling: list[float] = []
+
+    def send(self, message: Message) -> None:
+        with self._sending:
+            write_message(self._channel, message)
+
+    def serve(self, orders: IO[bytes]) -> None:
+        event.register("numba:compile", self)
+        threading.Thread(target=self._listen, args=[orders], daemon=True).start()
+        while True:
+            self._jobs.get()()
+
+    def _listen(self, orders: IO[bytes]) -> None:
+        for name, *values in read_messages(orders):
+            if name == "job":
+                self._accept(*values)
+            elif name == "import":
+                self._jobs.put(partial(self._attempt, values[0].load))
+            elif self._run is not None:
+                self._run.hear(name, *values)
+        kill_descendants(os.getpid())  # the parent is gone, and nobody wants the answer
+        os._exit(0)
+
+    def _accept(self, pickled: bytes, sent: float, folder: str, news: list[Message]) -> None:
+        try:
+            os.chdir(folder)
+            job: Job = pickle.loads(pickled)
+        except Exception as error:  # a user's method may need a module that is not to be found
+            self.send(("failed", 0, f"the job did not load: {error!r}", traceback.format_exc()))
+            self.send(("ended", 0))
+            return
+        self._run = run = _ReportingRun(job, self.send)
+        run.discount(min(sent - time.time(), 0))
+        for message in news:
+            run.hear(*message)
+        self._jobs.put(partial(self._attempt, partial(_execute, job, run), run))
+
+    def _attempt(self, work: Callable[[], object], run: _ReportingRun | None = None) -> None:
+        report = run.publish if run else lambda name, *values: self.send((name, 0, *values))
+        try:
+            work()
+        except (InputError, UnsupportedError) as error:
+            report("refused", error)
+        except Exception as error:
+            cause = str(error) if isinstance(error, PipeboundError) else repr(error)
+            report("failed", cause, traceback.format_exc())
+        self._run = None
+        report("ended")
+
+    def on_start(self, _: object) -> None:
+        self._compiling.append(time.perf_counter())
+        if self._run and len(self._compiling) == 1:
+            self._run.publish("compiling", True)
+
+    def on_end(self, _: object) -> None:
+        began = self._compiling.pop()
+        if self._run and not self._compiling:
+            self._run.discount(time.perf_counter() - began)
+            self._run.publish("compiling", False)
+
+
+def _execute(job: Job, run: _ReportingRun) -> None:
+    function = job.method.load()
+    options = resolve_options(function, job.options)
+    run.publish("options", options)
+    function(job.problem, run, **options)
+
+
+def main() -> None:
+    """Keep the standard streams for messages: solvers print to them, and may read."""
+    orders, channel = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(sys.stderr.fileno(), 1)
+    _Child(channel).serve(orders)

@@ -1,0 +1,44 @@
+"""What a worker is told, and how messages cross the pipe."""
+
+from __future__ import annotations
+
+import pickle
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import IO, Any, TypeAlias
+
+from ...data.problem import Problem
+from ...data.solutions import Solution
+from ..methods import Method
+
+Message: TypeAlias = tuple[Any, ...]
+"""An event's name, then its values."""
+
+
+@dataclass(frozen=True)
+class Job:
+    """One method on one problem."""
+
+    problem: Problem
+    method: Method
+    options: Mapping[str, Any]
+    time_limit: float
+    max_evaluations: int | None
+    gap: float
+    seed: int
+    threads: int
+    start: Solution | None = None
+
+
+def write_message(stream: IO[bytes], message: Message) -> None:
+    stream.write(pickle.dumps(message, protocol=5))
+    stream.flush()
+
+
+def read_messages(stream: IO[bytes]) -> Iterator[Message]:
+    """Messages until the other side closes the pipe or dies."""
+    while True:
+        try:
+            yield pickle.load(stream)
+        except (EOFError, OSError, ValueError, pickle.UnpicklingError):
+            return

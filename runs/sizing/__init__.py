@@ -1,0 +1,1 @@
+"""Sizing methods that join models, bounds and heuristics."""

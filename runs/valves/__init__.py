@@ -1,0 +1,1 @@
+"""Valve methods that join models, bounds and heuristics."""

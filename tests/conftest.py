@@ -1,0 +1,15 @@
+import pytest
+
+from pipebound.data.downloads import MissingBenchmarkError
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    """A test that needs a benchmark file skips, with the reason, when the file is absent."""
+    try:
+        return (yield)
+    except MissingBenchmarkError as error:
+        pytest.skip(str(error))
+
+
+pytest_runtest_setup = pytest_runtest_call
