@@ -1,0 +1,169 @@
+"""Genetic operators on rows of integer genes. Lower fitness is better."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from ..data.arrays import Floats, Ints
+from ..data.errors import InputError
+
+
+class Population(NamedTuple):
+    """Individuals (rows) and their fitness."""
+
+    genes: Ints
+    fitness: Floats
+
+    def merged(self, children: Population, size: int) -> Population:
+        """The `size` fittest of both, best first. Repeats of a fitness come last."""
+        return Population(*_fittest(*self, *children, size))
+
+    def crowd(self, children: Population) -> None:
+        """Let each child replace the individual most like it, if it is fitter.
+
+        A good individual thus competes only with its own kin, and distant optima live on.
+        """
+        _crowd(*self, *children)
+
+
+@dataclass(frozen=True, eq=False)
+class Breeder:
+    """Tournament selection, uniform crossover and mutation of genes from `low` to `high`."""
+
+    low: Ints
+    high: Ints
+    """Inclusive."""
+    crossover: float = 0.9
+    """The share of children that have two parents."""
+    mutations: float = 1.0
+    """The mean number of genes that mutate in a child."""
+    creep: float = 0.5
+    """The share of mutations that step to a neighbouring value; the rest draw any value."""
+    tournament: int = 2
+
+    def __post_init__(self) -> None:
+        for name in ("crossover", "creep"):
+            if not 0 <= getattr(self, name) <= 1:
+                raise InputError(f"option '{name}' must be from 0 to 1")
+        if not 0 <= self.mutations <= 1e6:
+            raise InputError("option 'mutations' must be from 0 to 1,000,000")
+        if not 1 <= self.tournament <= 1000:
+            raise InputError("option 'tournament' must be from 1 to 1,000")
+
+    def random(self, rng: np.random.Generator, count: int) -> Ints:
+        """Individuals drawn evenly from the ranges."""
+        return rng.integers(self.low, self.high, (count, len(self.low)), endpoint=True)
+
+    def around(self, rng: np.random.Generator, start: Ints, count: int) -> Ints:
+        """`start` itself, then ever more distant neighbours of it."""
+        share = np.linspace(0, min(8 / len(start), 0.5), count)[:, None]
+        steps = rng.choice((-1, 1), (count, len(start))) * (rng.random((count, len(start))) < share)
+        return np.asarray(np.clip(start + steps, self.low, self.high))
+
+    def children(self, rng: np.random.Generator, parents: Population, count: int) -> Ints:
+        """New individuals. The parents need not be in any order."""
+        rates = float(self.crossover), float(self.mutations), float(self.creep)
+        seed = int(rng.random() * 2**32)
+        children: Ints = _breed(*parents, self.low, self.high, rates, self.tournament, count, seed)
+        return children
+
+
+@njit(cache=True)
+def _draw(count: int) -> int:
+    return int(np.random.random() * count)  # noqa: NPY002 (Numba's own, seeded by the caller)
+
+
+@njit(cache=True)
+def _select(fitness: Floats, tournament: int) -> int:
+    winner = _draw(len(fitness))
+    for _ in range(tournament - 1):
+        rival = _draw(len(fitness))
+        if fitness[rival] < fitness[winner]:
+            winner = rival
+    return winner
+
+
+@njit(cache=True)
+def _breed(
+    genes: Ints,
+    fitness: Floats,
+    low: Ints,
+    high: Ints,
+    rates: tuple[float, float, float],
+    tournament: int,
+    count: int,
+    seed: int,
+) -> Ints:
+    np.random.seed(seed)  # noqa: NPY002
+    crossover, mutations, creep = rates
+    length = genes.shape[1]
+    children = np.empty((count, length), np.int64)
+    for row in range(count):
+        first = second = _select(fitness, tournament)
+        if _draw(2**30) < crossover * 2**30:
+            second = _select(fitness, tournament)
+        for begin in range(0, length, 48):  # one draw holds the coin flips for 48 genes
+            coins, end = _draw(2**48), min(begin + 48, length)
+            child, mother, father = (
+                children[row, begin:end],
+                genes[first, begin:],
+                genes[second, begin:],
+            )
+            for gene in range(len(child)):
+                one, other = mother[gene], father[gene]
+                child[gene] = one if (coins >> gene) & 1 else other
+        for _ in range(np.random.poisson(mutations)):  # noqa: NPY002
+            gene = _draw(length)
+            if _draw(2**30) < creep * 2**30:
+                value = children[row, gene] + 2 * _draw(2) - 1
+            else:
+                value = low[gene] + _draw(high[gene] - low[gene] + 1)
+            children[row, gene] = min(max(value, low[gene]), high[gene])
+    return children
+
+
+@njit(cache=True)
+def _fittest(
+    genes: Ints, fitness: Floats, more_genes: Ints, more_fitness: Floats, size: int
+) -> tuple[Ints, Floats]:
+    old, total = len(fitness), len(fitness) + len(more_fitness)
+    value, order = np.empty(total), np.empty(total, np.int64)
+    for new in range(total):  # insertion sort: the old rows are mostly in order already
+        key, place = fitness[new] if new < old else more_fitness[new - old], new
+        while place and value[place - 1] > key:
+            value[place], order[place] = value[place - 1], order[place - 1]
+            place -= 1
+        value[place], order[place] = key, new
+    size = min(size, total)
+    kept, kept_fitness, row = np.empty((size, genes.shape[1]), np.int64), np.empty(size), 0
+    for repeats in (False, True):
+        for place in range(total):
+            if row < size and repeats == (place > 0 and value[place] == value[place - 1]):
+                source = (
+                    genes[order[place]] if order[place] < old else more_genes[order[place] - old]
+                )
+                for gene in range(len(source)):
+                    kept[row, gene] = source[gene]
+                kept_fitness[row] = value[place]
+                row += 1
+    return kept, kept_fitness
+
+
+@njit(cache=True)
+def _crowd(genes: Ints, fitness: Floats, children: Ints, child_fitness: Floats) -> None:
+    for child in range(len(children)):
+        nearest, least = 0, 2**62
+        for row in range(len(genes)):
+            distance = 0
+            for gene in range(genes.shape[1]):
+                distance += abs(genes[row, gene] - children[child, gene])
+            if distance < least:
+                nearest, least = row, distance
+        if child_fitness[child] < fitness[nearest]:
+            fitness[nearest] = child_fitness[child]
+            for gene in range(genes.shape[1]):
+                genes[nearest, gene] = children[child, gene]
