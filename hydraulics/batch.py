@@ -1,0 +1,181 @@
+"""What goes into a batch evaluation, what comes out, and the interface of every engine."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..data.arrays import Bools, Floats, Ints
+from ..data.errors import InputError
+from ..data.problem import Case
+
+SLACK = 1e-4
+"""Violation, in m or m/s, that still counts as feasible: a tenth of the final check's tolerance."""
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """One entry, or one row, for each candidate.
+
+    A candidate whose solve failed has infinite violations, a margin and a resilience of -inf,
+    and NaN heads and flows.
+    """
+
+    converged: Bools
+    cost: Floats
+    """0 unless the candidates are `choices` from a priced catalogue."""
+    pressure_violation: Floats
+    """Metres below the minimum or above the maximum head, summed over the junctions."""
+    velocity_violation: Floats
+    """m/s above the limit, summed over the pipes."""
+    margin: Floats
+    """The least distance in metres from a head to its limit; negative if one is broken."""
+    resilience: Floats | None = None
+    """Prasad and Park's network resilience index."""
+    head: Floats | None = None
+    """Candidates by nodes; NaN at cut-off junctions."""
+    flow: Floats | None = None
+    """Candidates by links, in m³/s."""
+    mismatch: Floats | None = None
+    """From `sweep`: candidates by chords, head at start - head at end - the chord's own loss."""
+
+    @property
+    def violation(self) -> Floats:
+        """Both violations added up."""
+        return self.pressure_violation + self.velocity_violation
+
+    @property
+    def feasible(self) -> Bools:
+        return (self.margin >= -SLACK) & (self.velocity_violation <= SLACK)
+
+
+@dataclass(frozen=True, eq=False)
+class Decisions:
+    """The links that candidates may change."""
+
+    pipes: Ints
+    """Those whose diameter or roughness varies."""
+    sizes: Floats
+    """The catalogue's diameters in metres; empty if there is none."""
+    costs: Floats
+    """Cost of each of `pipes` (rows) at each of `sizes` (columns)."""
+    optional: Ints
+    """Those of `pipes` that are expected to take the diameter 0."""
+    valves: Ints
+    """Those with an added head drop."""
+
+
+class Batch(NamedTuple):
+    """The checked arguments of `Evaluator.evaluate`, as arrays with a row for each candidate."""
+
+    size: int
+    choices: Ints | None
+    diameters: Floats | None
+    roughness: Floats | None
+    drops: Floats | None
+    demands: Floats | None
+    start: Floats | None
+
+
+class Wanted(NamedTuple):
+    """The optional parts of `Scores` to fill in."""
+
+    heads: bool
+    flows: bool
+    resilience: bool
+
+
+class Evaluator(ABC):
+    """Scores candidates on one network in one load case. Obtain one from `make_evaluator`."""
+
+    engine: ClassVar[str]
+
+    def __init__(self, case: Case, decisions: Decisions) -> None:
+        self.case, self.network, self.decisions = case, case.network, decisions
+
+    def evaluate(
+        self,
+        choices: ArrayLike | None = None,
+        *,
+        diameters: ArrayLike | None = None,
+        roughness: ArrayLike | None = None,
+        drops: ArrayLike | None = None,
+        demands: ArrayLike | None = None,
+        start: ArrayLike | None = None,
+        heads: bool = False,
+        flows: bool = False,
+        resilience: bool = False,
+    ) -> Scores:
+        """Solve and score candidates. Each array has a row for each, or one row for all.
+
+        `choices` (indices into the catalogue) or `diameters` (m; 0 is not built), and
+        `roughness` (as in `Network.roughness`), have a column for each of the evaluator's
+        `pipes`. `drops` has one for each of its `valves`: metres of head lost from the link's
+        start to its end, whichever way the water runs. `demands` (m³/s) has one for each node.
+        What is not given is as in the network. `start` holds the link flows of a similar
+        candidate, from which the iteration sets out.
+        """
+        batch = self._batch(choices, diameters, roughness, drops, demands, start)
+        return self._score(batch, Wanted(heads, flows, resilience))
+
+    @abstractmethod
+    def _score(self, batch: Batch, wanted: Wanted) -> Scores: ...
+
+    @cached_property
+    def required_head(self) -> Floats:
+        """The head that resilience counts as needed: the minimum, or else the elevation."""
+        low = self.case.min_head
+        return np.where(np.isfinite(low), low, self.network.elevation)
+
+    def _batch(self, choices: ArrayLike | None, *reals: ArrayLike | None) -> Batch:
+        network, decisions = self.network, self.decisions
+        pipes = len(decisions.pipes)
+        widths = pipes, pipes, len(decisions.valves), network.node_count, network.link_count
+        diameters, roughness, drops, demands, start = (
+            None if values is None else _rows(name, values, width)
+            for name, values, width in zip(Batch._fields[2:], reals, widths, strict=True)
+        )
+        picks = None if choices is None else self._choices(choices)
+        if picks is not None and diameters is not None:
+            raise InputError("give choices or diameters, not both")
+        if picks is None and diameters is None:
+            network.require_diameters()
+        if diameters is not None and diameters.min(initial=0) < 0:
+            raise InputError("diameters must not be negative")
+        if roughness is not None and roughness.min(initial=1) <= 0:
+            raise InputError("roughness must be positive")
+        arrays = picks, diameters, roughness, drops, demands, start
+        counts = {len(array) for array in arrays if array is not None} - {1}
+        if len(counts) > 1:
+            raise InputError(f"the arrays differ in their number of rows: {sorted(counts)}")
+        return Batch(counts.pop() if counts else 1, *arrays)
+
+    def _choices(self, choices: ArrayLike) -> Ints:
+        picks, sizes = np.asarray(choices), len(self.decisions.sizes)
+        if not sizes:
+            raise InputError("choices need an evaluator that was made with `sizes`")
+        if picks.dtype.kind not in "iu":
+            raise InputError(f"choices must be whole numbers, not {picks.dtype}")
+        picks = np.ascontiguousarray(_shaped("choices", picks, len(self.decisions.pipes)), np.int64)
+        # Seen as unsigned, a negative index is huge, so one pass tests both ends.
+        if picks.size and picks.view(np.uint64).max() >= sizes:
+            raise InputError(f"choices must lie between 0 and {sizes - 1}")
+        return picks
+
+
+def _rows(name: str, values: ArrayLike, width: int) -> Floats:
+    array = np.ascontiguousarray(_shaped(name, np.asarray(values), width), dtype=float)
+    if name != "start" and not np.isfinite(array).all():
+        raise InputError(f"{name} must be finite numbers")
+    return array
+
+
+def _shaped(name: str, array: np.ndarray, width: int) -> np.ndarray:
+    if array.ndim not in (1, 2) or array.shape[-1] != width:
+        raise InputError(f"{name} must have {width} columns, but has the shape {array.shape}")
+    return array if array.ndim == 2 else array[None]

@@ -1,0 +1,151 @@
+"""Score whole populations of candidates: the entry for our heuristics and for yours."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Literal, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..data.arrays import Floats, Ints
+from ..data.errors import InputError, unknown
+from ..data.network import Network
+from ..data.problem import Case
+from ..data.sizing_problem import SizingProblem
+from .batch import Decisions, Evaluator, Scores
+from .epanet_evaluator import EpanetEvaluator
+
+__all__ = ["DesignEvaluator", "Engine", "Evaluator", "Scores", "make_evaluator"]
+
+Engine = Literal["auto", "loops", "epanet"]
+
+
+def make_evaluator(
+    subject: Network | Case,
+    engine: Engine = "auto",
+    threads: int = 1,
+    *,
+    pipes: ArrayLike | None = None,
+    sizes: ArrayLike = (),
+    unit_costs: ArrayLike | None = None,
+    optional: ArrayLike = (),
+    valves: ArrayLike = (),
+) -> Evaluator:
+    """An evaluator for a network with its limits, or for a bare one, which has none.
+
+    `pipes` (by default all) are the links whose diameter or roughness will vary. `sizes` (m) and
+    `unit_costs` (per metre) are the catalogue that choices index. `optional` are the pipes that
+    may stay unbuilt, and `valves` the links with a head drop. Links are given by index.
+    "auto" is the loop kernel if it can represent every element, and otherwise EPANET.
+    """
+    if engine not in get_args(Engine):
+        raise unknown("engine", engine, get_args(Engine))
+    if threads < 1:
+        raise InputError(f"threads must be at least 1, not {threads}")
+    case = subject if isinstance(subject, Case) else _without_limits(subject)
+    network = case.network
+    varied = np.flatnonzero(network.is_pipe) if pipes is None else _pipes(network, "pipes", pipes)
+    network.require_diameters(but=varied)
+    catalogue = np.array(sizes, dtype=float)
+    prices = np.zeros_like(catalogue) if unit_costs is None else np.array(unit_costs, dtype=float)
+    if catalogue.ndim != 1 or not (np.isfinite(catalogue) & (catalogue >= 0)).all():
+        raise InputError("sizes must be a list of diameters in metres, none of them negative")
+    if prices.shape != catalogue.shape or not np.isfinite(prices).all():
+        raise InputError(f"unit_costs must be {len(catalogue)} finite numbers, one for each size")
+    decisions = Decisions(
+        pipes=varied,
+        sizes=catalogue,
+        costs=np.outer(network.length[varied], prices),
+        optional=_pipes(network, "optional", optional),
+        valves=_pipes(network, "valves", valves),
+    )
+    return EpanetEvaluator(case, decisions)
+
+
+class DesignEvaluator:
+    """Scores designs of a sizing problem in all its load cases."""
+
+    def __init__(self, problem: SizingProblem, engine: Engine = "auto", threads: int = 1) -> None:
+        self.problem = problem
+        self.cases = tuple(
+            make_evaluator(
+                case,
+                engine,
+                threads,
+                pipes=problem.sized,
+                sizes=problem.diameters,
+                unit_costs=problem.unit_costs,
+                optional=problem.sized[problem.optional],
+            )
+            for case in problem.cases
+        )
+        """An evaluator for each load case."""
+
+    @property
+    def engine(self) -> str:
+        """The engine in use: "epanet" if any load case needs it, and otherwise "loops"."""
+        return "epanet" if any(case.engine == "epanet" for case in self.cases) else "loops"
+
+    def evaluate(
+        self,
+        choices: ArrayLike,
+        *,
+        start: Floats | None = None,
+        heads: bool = False,
+        flows: bool = False,
+        resilience: bool = False,
+    ) -> Scores:
+        """Score designs: rows of indices into `problem.diameters`, one for each sized pipe.
+
+        Violations are summed over the load cases; margin and resilience are those of the worst.
+        Heads and flows have the axes (design, load case, node or link). `start` is `flow[i]` of
+        a similar design, or has such an entry for each design.
+        """
+        if start is not None and (start.ndim < 2 or start.shape[-2] != len(self.cases)):
+            raise InputError(f"start must have the flows of {len(self.cases)} load cases")
+        parts = [
+            case.evaluate(
+                choices,
+                start=None if start is None else start[..., index, :],
+                heads=heads,
+                flows=flows,
+                resilience=resilience,
+            )
+            for index, case in enumerate(self.cases)
+        ]
+        first = parts[0]
+        converged, margin, index = first.converged, first.margin, first.resilience
+        pressure, velocity = first.pressure_violation, first.velocity_violation
+        for part in parts[1:]:
+            converged, margin = converged & part.converged, np.minimum(margin, part.margin)
+            pressure = pressure + part.pressure_violation
+            velocity = velocity + part.velocity_violation
+            if index is not None and part.resilience is not None:
+                index = np.minimum(index, part.resilience)
+        cost = first.cost + self.problem.fixed_cost
+        head, flow = _by_case([p.head for p in parts]), _by_case([p.flow for p in parts])
+        return Scores(converged, cost, pressure, velocity, margin, index, head, flow)
+
+
+def _by_case(arrays: Sequence[Floats | None]) -> Floats | None:
+    given = [array for array in arrays if array is not None]
+    if len(given) == 1:
+        return given[0][:, None]
+    return np.stack(given, axis=1) if given else None
+
+
+def _without_limits(network: Network) -> Case:
+    unlimited = np.full(network.node_count, np.inf)
+    return Case(network, -unlimited, unlimited, np.inf)
+
+
+def _pipes(network: Network, name: str, links: ArrayLike) -> Ints:
+    given = np.asarray(links)
+    if given.ndim != 1 or (given.size and given.dtype.kind not in "iu"):
+        raise InputError(f"{name} must be a list of link indices; see Network.pipe")
+    if not np.isin(given, np.flatnonzero(network.is_pipe)).all():
+        raise InputError(f"{name} holds an index that is not a pipe's")
+    if len(np.unique(given)) < len(given):
+        raise InputError(f"{name} holds a pipe twice")
+    return given.astype(np.int64)

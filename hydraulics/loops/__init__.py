@@ -1,0 +1,1 @@
+"""The ΔQ method: a basis of loops, and solvers of the loop equations on it."""
