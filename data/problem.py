@@ -65,6 +65,10 @@ class Problem:
         defining = repr((self.kind, self.network.case, terms)) + self.network.text
         return hashlib.sha256(defining.encode()).hexdigest()
 
+    def _normalise(self, name: str, value: object) -> None:
+        """Store an argument in one form, so that equal problems have equal fingerprints."""
+        object.__setattr__(self, name, value)
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ServiceProblem(Problem):
@@ -107,10 +111,6 @@ class ServiceProblem(Problem):
             self._normalise(name, limits)
         self._normalise("hours", tuple(dict.fromkeys(map(float, self.hours))))
         self._normalise("load_cases", tuple(self.load_cases))
-
-    def _normalise(self, name: str, value: object) -> None:
-        """Store an argument in one form, so that equal problems have equal fingerprints."""
-        object.__setattr__(self, name, value)
 
     @cached_property
     def cases(self) -> tuple[Case, ...]:

@@ -8,13 +8,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..data.arrays import Floats
-from ..data.errors import HydraulicError
-from ..data.inp.pipe_edits import text_with_diameters
-from ..data.inp.simulator import Simulator
-from ..data.inp.valve_edits import text_with_valves
+from ..data.calibration_problem import CalibrationProblem
+from ..data.errors import HydraulicError, InputError
 from ..data.problem import PRESSURE_TOLERANCE, VELOCITY_TOLERANCE, Case, Problem
 from ..data.sizing_problem import SizingProblem
-from ..data.solutions import Design, Solution, ValvePlan
+from ..data.solution_states import calibration_states, design_states, valve_states
+from ..data.solutions import Calibration, Design, Solution, ValvePlan
 from ..data.state import State
 from ..data.valve_problem import ValveProblem
 from ..data.verdict import Check, Fault, Verdict
@@ -28,34 +27,9 @@ def judge(problem: Problem, solution: Solution) -> Verdict:
         return _judge_valves(problem, solution)
     if isinstance(problem, SizingProblem) and isinstance(solution, Design):
         return _judge_design(problem, solution)
-    from .calibration_check import judge_calibration
-
-    return judge_calibration(problem, solution)
-
-
-def valve_states(problem: ValveProblem, plan: ValvePlan) -> list[State]:
-    """EPANET's state in each load case with the plan's PRVs in place."""
-    cases = [case.network.case for case in problem.cases]
-    text, prv_ids = text_with_valves(problem.network, plan.valves, cases)
-    states = []
-    for index, case in enumerate(problem.cases):
-        with Simulator(case.network, text, decided=prv_ids) as simulator:
-            for prv, valve in zip(prv_ids, plan.valves, strict=True):
-                if valve.pipe != prv or case.network.is_open[case.network.link(prv)]:
-                    simulator.set_pressure(prv, valve.settings_m[index])
-            states.append(simulator.solve())
-    return states
-
-
-def design_states(problem: SizingProblem, design: Design) -> list[State]:
-    """EPANET's state in each load case with the design's diameters."""
-    text = text_with_diameters(problem.network, design.diameters_mm)
-    unbuilt = {pipe for pipe, size in design.diameters_mm.items() if size == 0}
-    states = []
-    for case in problem.cases:
-        with Simulator(case.network, text, decided=unbuilt) as simulator:
-            states.append(simulator.solve())
-    return states
+    if isinstance(problem, CalibrationProblem) and isinstance(solution, Calibration):
+        return _judge_calibration(problem, solution)
+    raise InputError(f"a {type(solution).__name__} is no solution of a {problem.kind} problem")
 
 
 def pressure_sum(states: Sequence[State]) -> float:
@@ -129,6 +103,18 @@ def _judge_design(problem: SizingProblem, design: Design) -> Verdict:
     cost = problem.cost(choices)
     check = check_limits(problem.cases, states, diameter, cost)
     return Verdict(check.feasible, cost, check, solves)
+
+
+def _judge_calibration(problem: CalibrationProblem, calibration: Calibration) -> Verdict:
+    solves = len(problem.networks)
+    if not problem.admits(calibration):
+        return _rejected("the calibration makes decisions that the problem does not offer", 0)
+    try:
+        simulated = problem.simulated(calibration_states(problem, calibration))
+    except HydraulicError as error:
+        return _rejected(str(error), solves)
+    objective = float(problem.objective(problem.values(calibration), simulated))
+    return Verdict(True, objective, Check(feasible=True, objective=objective), solves)
 
 
 def _rejected(reason: str, solves: int) -> Verdict:
