@@ -1,0 +1,162 @@
+"""Heads and flows that no acceptable design can leave, from the limits and from physics."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from ...data.arrays import Bools, Floats
+from ...data.network import LinkKind, Network
+from ...data.problem import Case
+from ...data.sizing_problem import SizingProblem
+from ...hydraulics.laws import PipeLaw, pipe_law
+
+ENGINE_ERROR = 5e-4
+"""How far EPANET's heads (m) and velocities (m/s) may lie from the exact steady state."""
+_ROUNDING = 1e-9
+_SWEEPS = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Ranges:
+    """Heads (m) by node and flows (m³/s) by link in one load case.
+
+    An end is infinite where nothing bounds it, which takes a pump or a link that can shut.
+    Junctions that are cut off have the head 0. A low end above its high end proves that no
+    design is feasible.
+    """
+
+    head_low: Floats
+    head_high: Floats
+    flow_low: Floats
+    flow_high: Floats
+
+
+def sizing_ranges(problem: SizingProblem) -> tuple[Ranges, ...]:
+    """For each load case, ranges that hold for every design that the EPANET check accepts."""
+    return tuple(_case_ranges(problem, accepted(case)) for case in problem.cases)
+
+
+def accepted(case: Case) -> Case:
+    """Limits that the exact steady state keeps whenever EPANET's passes the check."""
+    wide = case.widened()
+    return Case(
+        case.network,
+        wide.min_head - ENGINE_ERROR,
+        wide.max_head + ENGINE_ERROR,
+        wide.max_velocity + ENGINE_ERROR,
+    )
+
+
+def carrying(network: Network) -> Bools:
+    """True for open links between nodes that a source reaches."""
+    return network.is_open & (network.served | ~network.is_junction)[network.start]
+
+
+def may_shut(network: Network) -> Bools:
+    """True for links that the hydraulics may close: all but plain pipes off full or empty tanks."""
+    at_limit = (network.tank_limit[network.start] != 0) | (network.tank_limit[network.end] != 0)
+    return np.asarray((network.link_kind != LinkKind.PIPE) | at_limit)
+
+
+def is_passive(network: Network) -> bool:
+    """Whether water runs only downhill in head, so that no flow goes round a loop."""
+    return not np.isin(network.link_kind[network.is_open], (LinkKind.PUMP, LinkKind.PBV)).any()
+
+
+def _case_ranges(problem: SizingProblem, case: Case) -> Ranges:
+    network = case.network
+    narrowest, widest = network.diameter.copy(), network.diameter.copy()
+    narrowest[problem.sized] = problem.diameters[problem.diameters > 0][0]
+    widest[problem.sized] = problem.diameters[-1]
+    certain = carrying(network) & ~may_shut(network)
+    certain[problem.sized[problem.optional]] = False
+    low, high = _head_ranges(case, pipe_law(network, diameter=narrowest), certain)
+
+    pipes = np.flatnonzero(carrying(network) & network.is_pipe)
+    law = pipe_law(network, pipes, diameter=widest[pipes])
+    reach = []
+    for upper, lower in ((network.start, network.end), (network.end, network.start)):
+        drop = np.maximum(high[upper[pipes]] - low[lower[pipes]], 0)
+        flow = np.where(np.isfinite(drop), law.flow(np.nan_to_num(drop, posinf=1.0)), np.inf)
+        most = np.where(carrying(network), np.inf, 0.0)
+        most[pipes] = np.minimum(flow, case.max_velocity * np.pi / 4 * widest[pipes] ** 2)
+        reach.append(most * (1 + _ROUNDING))
+    return _balanced(network, Ranges(low, high, -reach[1], reach[0]))
+
+
+def _head_ranges(case: Case, worst: PipeLaw, certain: Bools) -> tuple[Floats, Floats]:
+    """Heads by the maximum principle.
+
+    Above the highest fixed head, only the junctions' own inflows cross a level of head, so no
+    pipe there carries more than their sum. The same holds for demands below the lowest one.
+    An emitter is a link to a fixed head at its elevation, and can draw water in.
+    """
+    network = case.network
+    low, high = case.min_head.copy(), case.max_head.copy()
+    served, fixed = network.served, ~network.is_junction
+    if is_passive(network):
+        leaky = served & (network.emitter > 0)
+        top = np.max([*network.head[fixed], *network.elevation[leaky]])
+        bottom = np.min([*network.head[fixed], *network.elevation[leaky]])
+        inflow, demand = -network.demand.clip(max=0).sum(), network.demand.clip(min=0).sum()
+        rise = _envelope(network, np.where(fixed, top, np.inf), worst.loss(inflow), certain)
+        high = np.minimum(high, rise if inflow else top)
+        known = np.where(fixed, -bottom, -np.minimum(low, bottom))
+        low = np.maximum(low, -_envelope(network, known, worst.loss(demand), certain))
+    low[fixed] = high[fixed] = network.head[fixed]
+    low[~served & ~fixed] = high[~served & ~fixed] = 0.0
+    return low, high
+
+
+def _envelope(network: Network, value: Floats, step: Floats, links: Bools) -> Floats:
+    """At each node, the least `value` of any node plus the `step`s of a path from there."""
+    count, known = network.node_count, np.flatnonzero(np.isfinite(value))
+    base = value[known].min()
+    tails = np.concatenate([network.start[links], network.end[links], np.full(len(known), count)])
+    heads = np.concatenate([network.end[links], network.start[links], known])
+    weights = np.concatenate([step[links], step[links], value[known] - base]) + _ROUNDING
+    # The matrix adds up parallel links, which only lengthens a path.
+    graph = csr_array((weights, (tails, heads)), shape=(count + 1, count + 1))
+    return np.asarray(base + dijkstra(graph, indices=count)[:count])
+
+
+def _draw(network: Network, head: Floats, most: bool) -> Floats:
+    """The most or least that each junction takes at `head`."""
+    pressure = np.where(network.served & (network.emitter > 0), head - network.elevation, 0.0)
+    leak = network.emitter * np.sign(pressure) * np.abs(pressure) ** network.emitter_exponent
+    delivered = most or network.pressure_driven is None
+    return np.asarray(leak + (network.demand if delivered else network.demand.clip(max=0)))
+
+
+def _balanced(network: Network, ranges: Ranges) -> Ranges:
+    """Narrow the flows by the balance at each junction, and by the total that is drawn."""
+    least, most = _draw(network, ranges.head_low, False), _draw(network, ranges.head_high, True)
+    least[~network.is_junction], most[~network.is_junction] = -np.inf, np.inf
+    count, nodes = network.link_count, np.concatenate([network.end, network.start])
+    passive, at_source = is_passive(network), ~network.is_junction[nodes]
+    inward = np.concatenate([ranges.flow_high, -ranges.flow_low])
+    for _ in range(_SWEEPS):
+        outward = np.roll(inward, count)
+        fed = most[nodes] + _sum_of_others(outward, nodes)
+        drained = -least[nodes] + _sum_of_others(inward, nodes)
+        narrowed = np.minimum(inward, np.minimum(fed, np.roll(drained, count)) + _ROUNDING)
+        if passive:
+            sunk = most[network.served].clip(min=0).sum() + inward[at_source].clip(min=0).sum()
+            narrowed = np.minimum(narrowed, sunk + _ROUNDING)
+        if np.allclose(narrowed, inward) or (narrowed + np.roll(narrowed, count) < 0).any():
+            inward = narrowed
+            break
+        inward = narrowed
+    return Ranges(ranges.head_low, ranges.head_high, -inward[count:], inward[:count])
+
+
+def _sum_of_others(values: Floats, groups: np.ndarray) -> Floats:
+    """For each value, the sum of the rest of its group. Values may be +inf."""
+    endless = np.isinf(values)
+    finite = np.where(endless, 0.0, values)
+    rest = np.bincount(groups, finite)[groups] - finite
+    return np.where(np.bincount(groups, endless)[groups] > endless, np.inf, rest)
