@@ -1,0 +1,1 @@
+"""The sparse moment (SDP) hierarchy, and the polynomial models that it bounds."""
