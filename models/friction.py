@@ -1,0 +1,117 @@
+"""The head-loss laws as algebra. Flows are in L/s, which keeps models well scaled."""
+
+from __future__ import annotations
+
+from typing import Any, TypeAlias
+
+import pyomo.environ as pyo
+
+from ..data.network import Friction, Network
+from ..hydraulics.laws import HW_EXPONENT, LAMINAR_END, TURBULENT_START, PipeLaw
+from ..hydraulics.quadratic import QuadraticLaw
+
+Term: TypeAlias = Any
+"""A number, a Pyomo variable or a Pyomo expression."""
+
+LITRE = 1e-3
+SMOOTHING = 0.005
+"""L/s. It moves the loss of 1 km of 100 mm pipe by 0.01 mm at most."""
+
+
+def signed_power(value: Term, exponent: float, smoothing: float = 0.0) -> Term:
+    """value * |value| ** (exponent - 1), with |value| read as √(value² + smoothing²)."""
+    if smoothing:
+        return value * (value**2 + smoothing**2) ** ((exponent - 1) / 2)
+    return value * abs(value) if exponent == 2 else value * abs(value) ** (exponent - 1)
+
+
+def pipe_loss(
+    law: PipeLaw | QuadraticLaw,
+    index: int | tuple[int, ...],
+    flow: Term,
+    smoothing: float = SMOOTHING,
+) -> Term:
+    """The loss in metres of entry `index` of `law`. Without smoothing it is the law itself."""
+    if isinstance(law, QuadraticLaw):
+        return _square(law.a[index], flow, smoothing) + float(law.b[index]) * LITRE * flow
+    minor = _square(law.minor[index], flow, smoothing)
+    if not law.resistance[index]:
+        return minor
+    shape = unit_loss(
+        law.friction,
+        flow,
+        smoothing,
+        reynolds=float(law.reynolds[index]),
+        relative_roughness=float(law.relative_roughness[index]),
+    )
+    return float(law.resistance[index]) * shape + minor
+
+
+def rough_pipe_loss(
+    network: Network,
+    law: PipeLaw,
+    link: int,
+    flow: Term,
+    roughness: Term,
+    smoothing: float = SMOOTHING,
+) -> Term:
+    """The loss of a pipe whose roughness, in the units of `Network.roughness`, is a variable.
+
+    `law` is `pipe_law(network)`.
+    """
+    power = {Friction.HAZEN_WILLIAMS: -HW_EXPONENT, Friction.CHEZY_MANNING: 2}.get(law.friction)
+    scale = (roughness / float(network.roughness[link])) ** power if power else 1
+    shape = unit_loss(
+        law.friction,
+        flow,
+        smoothing,
+        reynolds=float(law.reynolds[link]),
+        relative_roughness=roughness / float(network.diameter[link]),
+    )
+    return float(law.resistance[link]) * scale * shape + _square(law.minor[link], flow, smoothing)
+
+
+def unit_loss(
+    friction: Friction,
+    flow: Term,
+    smoothing: float = SMOOTHING,
+    *,
+    reynolds: Term = None,
+    relative_roughness: Term = None,
+) -> Term:
+    """Friction loss over `PipeLaw.resistance`. Only Darcy-Weisbach needs the two keywords.
+
+    That law is linear near zero flow and has a continuous slope, so it is never smoothed.
+    """
+    if friction is Friction.DARCY_WEISBACH:
+        number = _larger(reynolds * LITRE * abs(flow), LAMINAR_END)
+        return LITRE / reynolds * flow * number * _friction_factor(number, relative_roughness)
+    exponent = HW_EXPONENT if friction is Friction.HAZEN_WILLIAMS else 2
+    return LITRE**exponent * signed_power(flow, exponent, smoothing)
+
+
+def _friction_factor(reynolds: Term, relative_roughness: Term) -> Term:
+    """Darcy's f from Re 2000 up: the cubic, which stands still where Swamee-Jain takes over."""
+    turbulent = _larger(reynolds, TURBULENT_START)
+    t = (reynolds - turbulent + TURBULENT_START) / LAMINAR_END - 1
+    smooth = 5.74 / TURBULENT_START**0.9
+    inner = relative_roughness / 3.7 + smooth
+    first, last = 64 / LAMINAR_END, _swamee_jain(TURBULENT_START, relative_roughness)
+    last_slope = 0.9 * last * smooth / (inner * pyo.log(inner))
+    square = 3 * last - first - last_slope
+    cube = first - 2 * last + last_slope
+    cubic = first + t * (-first + t * (square + t * cube))
+    return cubic - last + _swamee_jain(turbulent, relative_roughness)
+
+
+def _swamee_jain(reynolds: Term, relative_roughness: Term) -> Term:
+    return 0.25 / pyo.log10(relative_roughness / 3.7 + 5.74 * reynolds**-0.9) ** 2
+
+
+def _larger(value: Term, floor: float) -> Term:
+    """max(value, floor) through abs, which more solvers and file formats know."""
+    return (value + floor + abs(value - floor)) / 2
+
+
+def _square(coefficient: float, flow: Term, smoothing: float) -> Term:
+    return float(coefficient) * LITRE**2 * signed_power(flow, 2, smoothing) if coefficient else 0
