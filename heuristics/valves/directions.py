@@ -1,0 +1,60 @@
+"""Local search over which way the valves on given pipes face."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import combinations
+
+from ...data.valve_problem import Site
+from ...hydraulics.valves.tuning import Tuned
+from .trials import Trials
+
+_MOST_PAIRS = 200
+
+
+class Directions:
+    """Moves that keep a valve on every named pipe."""
+
+    def __init__(self, trials: Trials) -> None:
+        self._trials = trials
+        self._ways: dict[int, list[Site]] = defaultdict(list)
+        for site in trials.problem.sites:
+            self._ways[site.link].append(site)
+
+    def with_the_flow(self) -> list[Site]:
+        """For each pipe, the site that lets most of today's water pass."""
+        cases = self._trials.tuner.cases
+        return [
+            max(ways, key=lambda site: sum(site.sign * case.base.flow[site.link] for case in cases))
+            for ways in self._ways.values()
+        ]
+
+    def descend(self, current: Tuned) -> Tuned:
+        """Turn one valve or two, or start the settings anew, until nothing helps."""
+        while (best := self._trials.choose(self._neighbours(current), current)) is not current:
+            current = best
+        return current
+
+    def shake(self, current: Tuned) -> Tuned:
+        """Turn some valves at random, and tune from random drops."""
+        trials, size = self._trials, len(current.sites)
+        turning = trials.run.rng.permutation(size)[: trials.run.rng.integers(4)].tolist()
+        scale = trials.tuner.cases[0].reach / 2
+        drops = scale * trials.run.rng.random(size) ** 2 + 0 * current.drops
+        return trials.retune(self._turned(current, turning), drops)
+
+    def _neighbours(self, current: Tuned) -> Iterator[Tuned]:
+        yield from self._trials.restarts(current)
+        valves = range(len(current.sites))
+        for turning in [*combinations(valves, 1), *[*combinations(valves, 2)][:_MOST_PAIRS]]:
+            drops = current.drops.copy()
+            drops[:, list(turning)] = 0
+            yield self._trials.tune(self._turned(current, list(turning)), drops)
+
+    def _turned(self, current: Tuned, turning: list[int]) -> list[Site]:
+        sites = list(current.sites)
+        for index in turning:
+            ways = self._ways[sites[index].link]
+            sites[index] = ways[ways.index(sites[index]) - 1]
+        return sites
