@@ -1,0 +1,158 @@
+"""The commands `study` and `report`."""
+
+import math
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from ..runs.report.formats import Table
+    from ..runs.studies.running import StudyProgress
+
+_Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
+
+
+def study(
+    source: Annotated[
+        str, typer.Argument(metavar="STUDY", help="A .toml file or a shipped study's name.")
+    ],
+    out: Annotated[
+        Path | None, typer.Option(help="The study's folder; by default its name, here.")
+    ] = None,
+    jobs: Annotated[int, typer.Option(min=1, help="Runs side by side, on one thread each.")] = 1,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+    ] = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="List the runs and the longest they can take.")
+    ] = False,
+    retry_failed: Annotated[
+        bool, typer.Option("--retry-failed", help="Redo the runs that failed or were skipped.")
+    ] = False,
+    as_json: _Json = False,
+) -> None:
+    """Run methods on instances and report their gaps. Running it again resumes it."""
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import MofNCompleteColumn, Progress
+
+    from ..runs.studies.running import run_study
+
+    folder = out or Path(Path(source).stem)
+    if dry_run:
+        _list_runs(source, folder, jobs, retry_failed, as_json)
+        return
+    console = Console(stderr=True)
+    columns = (MofNCompleteColumn(), *Progress.get_default_columns())
+    with Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal
+    ) as bar:
+        task = bar.add_task("starting", total=None)
+
+        def show(news: "StudyProgress") -> None:
+            name = f"{news.run.label} on {news.run.instance}"
+            bar.update(task, description=escape(name), completed=news.ended, total=news.total)
+            if news.record.outcome == "failed":
+                text = f"{name}, seed {news.run.seed}: {news.record.reason}"
+                console.print(text, markup=False, emoji=False, highlight=False)
+
+        try:
+            run_study(
+                source,
+                folder,
+                jobs=jobs,
+                scheduler=scheduler,
+                retry_failed=retry_failed,
+                progress=show,
+            )
+        except KeyboardInterrupt:
+            console.print("Stopped. The same command resumes the study.")
+            raise typer.Exit(130) from None
+    report(folder, as_json)
+
+
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A study's folder.")],
+    as_json: _Json = False,
+) -> None:
+    """Build a study's report from its folder, and print its gap table."""
+    from ..data.result_file import to_json
+    from ..runs.report.circumstances import bound_errors, cautions
+    from ..runs.report.comparisons import gap_table
+    from ..runs.report.writing import write_report
+    from ..runs.studies.folder import StudyFolder
+    from ..runs.studies.results import StudyResults
+
+    page = write_report(folder).resolve()
+    results = StudyResults.load(StudyFolder(folder))
+    errors, warnings = bound_errors(results), cautions(results)
+    if as_json:
+        rows = [vars(row) for row in results.rows]
+        document = {"report": page, "errors": errors, "warnings": warnings, "runs": rows}
+        typer.echo(to_json(document), nl=False)
+        return
+    _print_table(gap_table(results))
+    for heading, sentences in (("Error", errors), ("Warning", warnings)):
+        for sentence in sentences:
+            typer.echo(f"{heading}: {sentence}")
+    outcomes = Counter(row.outcome for row in results.rows)
+    typer.echo("Runs: " + ", ".join(f"{times} {what}" for what, times in outcomes.items()))
+    typer.echo(f"Report: {page}")
+
+
+def _list_runs(source: str, folder: Path, jobs: int, retry_failed: bool, as_json: bool) -> None:
+    from ..data.result_file import to_json
+    from ..runs.report.formats import count, table
+    from ..runs.studies.folder import StudyFolder
+    from ..runs.studies.plan import plan_study
+    from ..runs.studies.running import pending_runs
+
+    plan = plan_study(source)
+    runs = plan.manifest.runs
+    pending = pending_runs(plan, StudyFolder(folder).records(plan.manifest), retry_failed)
+    keys, longest = {run.key for run in pending}, plan.longest_seconds(pending, jobs)
+    states = [
+        "ended" if run.key not in keys else "to run" if plan.method(run) else "to skip"
+        for run in runs
+    ]
+    if as_json:
+        listed = [vars(run) | {"state": state} for run, state in zip(runs, states, strict=True)]
+        typer.echo(to_json({"runs": listed, "longest_seconds": longest}), nl=False)
+        return
+    rows = [
+        {
+            "Instance": run.instance,
+            "Method": run.label,
+            "State": state,
+            "Seed": str(run.seed),
+            "Time limit (s)": count(None) if run.time_limit is None else f"{run.time_limit:g}",
+            "Evaluations": count(run.max_evaluations),
+        }
+        for run, state in zip(runs, states, strict=True)
+    ]
+    _print_table(table("runs", "Runs", "", rows, 3))
+    typer.echo(
+        f"Runs: {len(runs):,}, of which {states.count('to run'):,} to run. The longest they can "
+        f"take with --jobs {jobs}, compilation aside: {_duration(longest)}."
+    )
+
+
+def _duration(seconds: float) -> str:
+    if seconds == math.inf:
+        return "no limit"
+    size, unit = (3600, "h") if seconds > 7200 else (60, "min") if seconds > 120 else (1, "s")
+    return f"{math.ceil(10 * seconds / size) / 10:,g} {unit}"
+
+
+def _print_table(table: "Table") -> None:
+    """Never folded or cut to the terminal's width, since a shortened figure misleads."""
+    widths = [max(map(len, column)) for column in zip(table.header, *table.rows, strict=True)]
+    lines = [table.header, ["-" * width for width in widths], *(row for _, row in table.grouped())]
+    for cells in lines:
+        padded = (
+            cell.ljust(width) if place < table.text_columns else cell.rjust(width)
+            for place, (cell, width) in enumerate(zip(cells, widths, strict=True))
+        )
+        typer.echo("  ".join(padded).replace("−", "-").replace("–", "-").rstrip())

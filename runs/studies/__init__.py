@@ -1,0 +1,1 @@
+"""Studies: many runs from one file, kept in a folder that survives any interruption."""

@@ -1,0 +1,133 @@
+"""One run, packed so that any process on any machine can carry it out."""
+
+from __future__ import annotations
+
+import inspect
+import math
+import os
+import pickle
+import site
+import time
+import traceback
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import cloudpickle
+import psutil
+
+from ...data.errors import PipeboundError, UnsupportedError
+from ...data.problem import Problem
+from ...data.solutions import Solution
+from ..methods import Method, register_method
+from ..process.supervisor import Progress, preload
+from ..process.tree import kill_descendants
+from ..solve import solve
+from .machine import this_machine
+from .records import PlannedRun, RunRecord
+
+_MEMORY_CHECK_SECONDS = 0.25
+
+
+@dataclass(frozen=True, kw_only=True)
+class Order:
+    """It refers to no file. The problem and the method are pickled once for all their runs."""
+
+    run: PlannedRun
+    problem: bytes
+    method: bytes
+    start: Solution | None
+    timeout: float
+    memory_limit_gb: float | None
+
+
+def pack_method(method: Method) -> bytes:
+    """A user's own module travels with its method, since another machine will not have it."""
+    module = inspect.getmodule(method.target) if callable(method.target) else None
+    installed = (*site.getsitepackages(), site.getusersitepackages())
+    if (
+        module is None
+        or module.__name__.startswith("pipebound.")
+        or str(getattr(module, "__file__", "")).startswith(installed)
+        or module.__name__ in cloudpickle.list_registry_pickle_by_value()
+    ):
+        return bytes(cloudpickle.dumps(method))
+    cloudpickle.register_pickle_by_value(module)
+    try:
+        return bytes(cloudpickle.dumps(method))
+    finally:
+        cloudpickle.unregister_pickle_by_value(module)
+
+
+def carry_out(order: Order) -> RunRecord:
+    """Solve on one thread, with the imports done beforehand. Whatever goes wrong is recorded."""
+    run, machine = order.run, this_machine()
+    try:
+        method: Method = pickle.loads(order.method)
+        if callable(method.target):
+            register_method(method.problem, method.name, method.target)
+        preload(method)
+        watchdog = _Watchdog(order)
+        result = solve(
+            _unpack_problem(order.problem),
+            method.name,
+            time_limit=run.time_limit or math.inf,
+            max_evaluations=run.max_evaluations,
+            gap=run.gap,
+            seed=run.seed,
+            start=order.start,
+            options=run.options,
+            threads=1,
+            progress=watchdog.watch,
+        )
+    except UnsupportedError as error:
+        return RunRecord("skipped", str(error), machine)
+    except PipeboundError as error:
+        return RunRecord("failed", str(error), machine)
+    except Exception as error:
+        return RunRecord("failed", traceback.format_exception_only(error)[-1].strip(), machine)
+    failures = [note for note in result.notes if note.startswith("The method failed")]
+    reason = watchdog.complaint or " ".join(failures)
+    return RunRecord("failed" if reason else "done", reason, machine, replace(result, source=None))
+
+
+@lru_cache(maxsize=2)
+def _unpack_problem(pickled: bytes) -> Problem:
+    """Kept between runs, with the load cases that it has worked out."""
+    problem: Problem = pickle.loads(pickled)
+    return problem
+
+
+class _Watchdog:
+    """Ends a run that hangs or outgrows its memory as Ctrl-C would: its findings are kept.
+
+    The timeout is not passed on as a time limit, since a method plans by its time limit, and a
+    run with an evaluation budget would then no longer repeat.
+    """
+
+    def __init__(self, order: Order) -> None:
+        self._timeout = order.timeout if order.run.time_limit is None else math.inf
+        self._memory_gb = order.memory_limit_gb
+        self._next_check = time.monotonic() + _MEMORY_CHECK_SECONDS
+        self.complaint = ""
+
+    def watch(self, progress: Progress) -> None:
+        if self.complaint:
+            return
+        if progress.seconds > self._timeout:
+            self.complaint = f"It had not ended at the study's timeout of {self._timeout:g} s."
+        elif self._memory_gb and time.monotonic() > self._next_check:
+            self._next_check = time.monotonic() + _MEMORY_CHECK_SECONDS
+            if _workers_memory_gb() > self._memory_gb:
+                self.complaint = f"It passed the study's memory limit of {self._memory_gb:g} GB."
+                kill_descendants(os.getpid())  # at once: a grace period could exhaust the machine
+        if self.complaint:
+            raise KeyboardInterrupt
+
+
+def _workers_memory_gb() -> float:
+    total = 0
+    for worker in psutil.Process().children(recursive=True):
+        with suppress(psutil.Error):
+            total += worker.memory_info().rss
+    return total / 2**30
