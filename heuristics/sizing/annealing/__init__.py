@@ -1,0 +1,1 @@
+"""Simulated annealing on a network that is linearised anew every few moves."""

@@ -1,0 +1,89 @@
+"""The batch evaluator as every sizing heuristic uses it: counted, and reporting to the run."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...data.arrays import Floats, Ints
+from ...data.errors import InputError
+from ...data.run import Run
+from ...data.sizing_problem import SizingProblem
+from ...data.solutions import Design
+from ...hydraulics.evaluator import DesignEvaluator, Engine, Scores
+
+_MOST_GENES = 200_000_000
+"""Designs times pipes in one population, which bounds its memory."""
+
+
+class Scorer:
+    """Scores designs, counts the solves, and offers the cheapest feasible design."""
+
+    def __init__(self, problem: SizingProblem, run: Run[Design], engine: Engine = "auto") -> None:
+        self.problem, self.run = problem, run
+        self.evaluator = DesignEvaluator(problem, engine)
+        self._cases = len(problem.cases)
+        self._least_violation = math.inf
+
+    def affordable(self, designs: int) -> int:
+        """How many of so many designs the run still allows."""
+        return 0 if self.run.done else int(min(designs, self.run.evaluations_left / self._cases))
+
+    def score(
+        self,
+        choices: Ints,
+        *,
+        start: Floats | None = None,
+        states: bool = False,
+        resilience: bool = False,
+    ) -> Scores:
+        """Score rows of choices. With `states`, the scores hold heads and flows."""
+        scores = self.evaluator.evaluate(
+            choices, start=start, heads=states, flows=states, resilience=resilience
+        )
+        run = self.run
+        run.count(len(choices) * self._cases)
+        cost = np.where(scores.feasible, scores.cost, np.inf)
+        if cost[best := cost.argmin()] < run.objective * (1 - 1e-12):
+            run.offer(self.problem.design(choices[best]), cost[best])
+        elif run.best is None:
+            violation = scores.violation
+            if violation[best := violation.argmin()] < 0.9 * self._least_violation:
+                self._least_violation = violation[best]
+                run.near_miss(self.problem.design(choices[best]))
+        return scores
+
+
+def known_design(problem: SizingProblem, run: Run[Design]) -> Ints | None:
+    """The run's best design, or else its start, as choices."""
+    design = run.best or run.start
+    return None if design is None else problem.choices(design)
+
+
+def largest_design(problem: SizingProblem) -> Ints:
+    return np.full(len(problem.sized), len(problem.diameters) - 1)
+
+
+def head_budget(problem: SizingProblem) -> float:
+    """Metres that the water can lose on its way to a typical junction; 5 at least."""
+    case = problem.cases[0]
+    needed = case.min_head[np.isfinite(case.min_head)]
+    return max(float(np.nanmax(case.network.head) - np.median(needed)) if len(needed) else 0, 5)
+
+
+def default_penalty(problem: SizingProblem) -> float:
+    """A price for a metre of violation: a middling design's cost over the head budget."""
+    middling = float(np.median(problem.costs, axis=1).sum())
+    return max(middling, 1e-9) / head_budget(problem)
+
+
+def require_range(name: str, value: float | None, low: float, high: float = math.inf) -> None:
+    """Refuse an option outside its range. None stands for a default, and passes."""
+    if value is not None and not low <= value <= high:
+        limits = f"at least {low:,g}" if high == math.inf else f"from {low:,g} to {high:,.10g}"
+        raise InputError(f"option '{name}' must be {limits}, not {value:g}")
+
+
+def require_population(name: str, size: int, problem: SizingProblem) -> None:
+    require_range(name, size, 2, min(_MOST_GENES // problem.network.link_count, 10_000))
