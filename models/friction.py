@@ -25,6 +25,11 @@ def signed_power(value: Term, exponent: float, smoothing: float = 0.0) -> Term:
     return value * abs(value) if exponent == 2 else value * abs(value) ** (exponent - 1)
 
 
+def positive_part(value: Term, smoothing: float = 0.0) -> Term:
+    """max(value, 0), through abs, which more solvers and file formats know than max."""
+    return (value + (pyo.sqrt(value**2 + smoothing**2) if smoothing else abs(value))) / 2
+
+
 def pipe_loss(
     law: PipeLaw | QuadraticLaw,
     index: int | tuple[int, ...],
@@ -109,8 +114,7 @@ def _swamee_jain(reynolds: Term, relative_roughness: Term) -> Term:
 
 
 def _larger(value: Term, floor: float) -> Term:
-    """max(value, floor) through abs, which more solvers and file formats know."""
-    return (value + floor + abs(value - floor)) / 2
+    return floor + positive_part(value - floor)
 
 
 def _square(coefficient: float, flow: Term, smoothing: float) -> Term:

@@ -36,8 +36,7 @@ _STATUS = {
     _STOPPED: Status.LIMIT,
 }
 _DEFAULTS = {"sb": "yes", "nlp_failure_behavior": "fathom", "honor_original_bounds": "yes"}
-_QUIET_SECONDS = 0.1
-"""The last iterates of one NLP come in a burst; `on_solution` hears of the burst's best."""
+_POLL_SECONDS = 0.05
 
 
 def solve(model: Model, request: Request) -> Outcome:
@@ -62,7 +61,7 @@ def solve(model: Model, request: Request) -> Outcome:
             if kind == "point" and values[0] < best:
                 best = values[0]
                 program.load(values[1])
-            elif kind == "quiet" and best < reported:
+            elif kind == "moved on" and best < reported:
                 request.on_solution(program.sense * (reported := best))
             elif kind == "end":
                 own = values[0]
@@ -107,7 +106,7 @@ def _messages(job: tuple[Any, ...], verbose: bool) -> Generator[tuple[Any, ...],
     try:
         while True:
             try:
-                yield inbox.get(timeout=_QUIET_SECONDS)
+                yield inbox.get(timeout=_POLL_SECONDS)
             except queue.Empty:
                 yield ("quiet",)
     finally:

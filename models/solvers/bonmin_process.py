@@ -21,7 +21,10 @@ _REPORTED_GAIN = 1e-9
 
 
 class _Watcher(casadi.Callback):  # type: ignore[misc]
-    """(x, p) -> (f, ∇f), which also writes each better feasible x to `channel`."""
+    """(x, p) -> (f, ∇f), which also writes each better feasible x to `channel`.
+
+    One NLP's last iterates improve on each other, so it says when Bonmin leaves their integers.
+    """
 
     def __init__(self, nlp: Any, discrete: list[bool], bounds: Any, channel: IO[bytes]) -> None:
         super().__init__()
@@ -33,6 +36,7 @@ class _Watcher(casadi.Callback):  # type: ignore[misc]
         self._nlp, self._bounds, self._channel = nlp, bounds, channel
         self._integers = np.flatnonzero(discrete)
         self._best = math.inf
+        self._held: Any = None
         self.construct("watcher", {})
 
     def get_n_in(self) -> int:
@@ -60,8 +64,11 @@ class _Watcher(casadi.Callback):  # type: ignore[misc]
         self._evaluate()
         if results[0] is not None:
             np.frombuffer(results[0])[:] = f
+        if self._held is not None and np.abs(x[self._integers] - self._held).sum() > 0.01:
+            self._held = None
+            _send(self._channel, "moved on")
         if f[0] + _REPORTED_GAIN * abs(f[0]) < self._best and self._is_feasible(x):
-            self._best = float(f[0])
+            self._best, self._held = float(f[0]), x[self._integers]
             _send(self._channel, "point", self._best, x.copy())
         return 0
 

@@ -1,0 +1,78 @@
+"""One load case of the signed-flow model, while it is being built."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import pyomo.environ as pyo
+
+from ...data.network import Network
+from ...data.state import State
+from ...data.units import CUBIC_FOOT, FOOT
+from ...hydraulics.laws import PipeLaw
+from ...hydraulics.quadratic import QuadraticLaw
+from ..friction import LITRE, SMOOTHING, Term
+from ..solvers import Model
+from .ranges import Ranges
+
+
+class Fidelity(NamedTuple):
+    """How the model departs from the ideal equations."""
+
+    smoothing: float
+    """L/s, in the friction law."""
+    backflow: float
+    """L/s that may run backwards through a valve, or through a closed one."""
+    head_play: float
+    """Metres by which a valve may be late in changing its state."""
+
+
+SMOOTH = Fidelity(SMOOTHING, 0.0, 0.0)
+COVERING = Fidelity(0.0, 1e-4 * CUBIC_FOOT / LITRE, 5e-4 * FOOT)
+"""The laws as they are, with the tolerances within which EPANET leaves a valve's state alone."""
+
+
+@dataclass(frozen=True, eq=False)
+class CaseBuilder:
+    """The block of one load case, and the data that its constraints need."""
+
+    block: Model
+    law: PipeLaw | QuadraticLaw
+    ranges: Ranges
+    reference: State
+    """Gives the initial values, and the state of whatever is frozen."""
+    fidelity: Fidelity
+    frozen: list[str] = field(default_factory=list)
+    """Links whose state the model cannot change."""
+
+    @property
+    def network(self) -> Network:
+        return self.reference.network
+
+    def head(self, node: int) -> Term:
+        network = self.network
+        if node >= network.junction_count:
+            return float(network.head[node])
+        return self.block.head[network.node_ids[node]]
+
+    def flow(self, link: int) -> Term:
+        return self.block.flow[self.network.link_ids[link]]
+
+    def ends(self, link: int, sign: int = 1) -> tuple[int, int]:
+        """A link's nodes, upstream first for a flow of that sign."""
+        start, end = int(self.network.start[link]), int(self.network.end[link])
+        return (start, end) if sign > 0 else (end, start)
+
+
+def bounded(variable: Term, low: float, high: float, value: float) -> Term:
+    """Give a variable its range, and an initial value inside it."""
+    variable.setlb(float(low))
+    variable.setub(float(high))
+    variable.set_value(float(min(max(value, low), high)), skip_validation=True)
+    return variable
+
+
+def sparse_variables(domain: Term = pyo.Reals) -> Term:
+    """Variables that come into being as they are indexed."""
+    return pyo.Var(pyo.Any, dense=False, within=domain)

@@ -1,0 +1,196 @@
+"""The energy equation of every kind of link, with or without a new valve on it.
+
+A link that can throttle has a `drop` in the direction of its flow. One that can close has a
+binary `shut` and a `back` head, which it holds against that direction. Both are in metres, and
+are indexed by the link's identifier and a role: 1 or -1 for a new valve facing that way,
+"own" for what the file has there.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pyomo.environ as pyo
+
+from ...data.network import LinkKind, LinkMode
+from ...hydraulics.laws import MINOR_CONSTANT
+from ...hydraulics.pumps import PointCurve, pump_curve
+from ..friction import LITRE, SMOOTHING, Term, pipe_loss, positive_part, signed_power
+from .case import CaseBuilder, bounded
+
+_STILL = 0.003
+"""L/s below which a link of the reference state counts as closed."""
+_HELD = 1e-3
+"""Metres above which it counts as holding a head."""
+_FAINT = 1e-8
+"""Metres of loss at 1 L/s below which a solver may take the pipe's coefficient for zero."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Link:
+    """A link whose equation is being put together."""
+
+    case: CaseBuilder
+    index: int
+    surplus: float
+    """The head that it loses in the reference state, beyond friction."""
+
+    def key(self, role: int | str) -> tuple[str, int | str]:
+        return self.case.network.link_ids[self.index], role
+
+    @property
+    def is_still(self) -> bool:
+        return bool(abs(self.case.reference.flow[self.index]) < _STILL * LITRE)
+
+    def drop(self, role: int | str, sign: int, switch: Term) -> Term:
+        """0 ≤ drop ≤ M·switch, where M is the most that the head can fall over the link."""
+        case, play = self.case, self.case.fidelity.head_play
+        most = case.ranges.fall(*case.ends(self.index, sign)) + 2 * play
+        initial = (sign * self.surplus + play) * pyo.value(switch)
+        drop = bounded(case.block.drop[self.key(role)], 0, most, initial)
+        case.block.switching.add(drop <= most * switch)
+        return sign * (drop - play * switch)
+
+    def one_way(self, sign: int, switch: Term = 1) -> None:
+        """sign·q ≥ -Q·(1 - switch), where Q is the most that can run the other way."""
+        case = self.case
+        allowed = case.ranges.most(self.index, -sign) * (1 - switch) + case.fidelity.backflow
+        case.block.switching.add(sign * case.flow(self.index) >= -allowed)
+
+    def closure(self, role: int | str, sign: int, present: Term = 1) -> Term:
+        """sign·q ≤ Q·(1 - shut) and 0 ≤ back ≤ M·shut: only a closed link holds a back head."""
+        case, block = self.case, self.case.block
+        shut = block.shut[self.key(role)]
+        shut.value = int(self.is_still and sign * self.surplus < -_HELD and pyo.value(present))
+        most = case.ranges.fall(*case.ends(self.index, -sign))
+        back = bounded(block.back[self.key(role)], 0, most, -sign * self.surplus * shut.value)
+        allowed = case.ranges.most(self.index, sign) * (1 - shut) + case.fidelity.backflow
+        block.switching.add(sign * case.flow(self.index) <= allowed)
+        block.switching.add(back <= most * shut)
+        if not isinstance(present, int):
+            block.switching.add(shut <= present)
+        return -sign * back
+
+
+def add_link(case: CaseBuilder, index: int, valves: Mapping[int, Term], reversible: bool) -> None:
+    """head[start] - head[end] = loss(q) + Σ sign·(drop - back), in metres.
+
+    `valves` has the placement variable for each direction in which a valve may face. If the
+    valve is `reversible`, a closed one needs no binary: it is a throttling one turned round.
+    """
+    network = case.network
+    name, (start, end) = network.link_ids[index], case.ends(index)
+    ways = _allowed_ways(case, index)
+    is_pump = network.link_kind[index] == LinkKind.PUMP
+    if not ways or (is_pump and case.reference.flow[index] < _STILL * LITRE):
+        case.flow(index).fix(0)
+        case.frozen.append(name)
+        return
+    loss = _loss(case, index)
+    head = case.reference.head
+    link = _Link(case, index, float(head[start] - head[end] - pyo.value(loss)))
+    for sign, valve in valves.items():
+        link.one_way(sign, valve)
+        loss += link.drop(sign, sign, valve)
+        if not reversible:
+            loss += link.closure(sign, sign, valve)
+
+    kind = network.link_kind[index]
+    regulates = network.mode[index] == LinkMode.REGULATING and not valves
+    if regulates and kind in (LinkKind.PRV, LinkKind.PSV):
+        ways = [1]
+    if len(ways) == 1:
+        link.one_way(ways[0])
+        loss += 0 if is_pump else link.closure("own", ways[0])
+    if regulates and kind in (LinkKind.PRV, LinkKind.PSV, LinkKind.FCV):
+        loss += _regulation(link)
+    case.block.energy[name] = case.head(start) - case.head(end) == loss
+
+    at_tank_limit = network.tank_limit[[start, end]].any()
+    if at_tank_limit or is_pump or (regulates and kind not in (LinkKind.PRV, LinkKind.TCV)):
+        case.frozen.append(name)
+        for switches in (case.block.shut, case.block.throttling):
+            if link.key("own") in switches:
+                switches[link.key("own")].fix()
+
+
+def _allowed_ways(case: CaseBuilder, index: int) -> list[int]:
+    """The signs that the flow may take: a full tank takes nothing, an empty one gives nothing."""
+    network = case.network
+    forward_only = network.link_kind[index] in (LinkKind.CHECK_VALVE, LinkKind.PUMP)
+    return [
+        sign
+        for sign in ((1,) if forward_only else (1, -1))
+        for upstream, downstream in [case.ends(index, sign)]
+        if network.tank_limit[upstream] >= 0 >= network.tank_limit[downstream]
+    ]
+
+
+def _regulation(link: _Link) -> Term:
+    """A control valve throttles only at or past its setting, and passes that only when shut.
+
+    With excess = outlet head - setting (PRV), setting - inlet head (PSV) or flow - setting (FCV):
+    -M·(1 - throttling) ≤ excess ≤ M·shut, and 0 ≤ drop ≤ M·throttling.
+    """
+    case, index = link.case, link.index
+    network, block, ranges = case.network, case.block, case.ranges
+    kind, setting = network.link_kind[index], float(network.setting[index])
+    throttling = block.throttling[link.key("own")]
+    throttling.value = int(link.surplus > _HELD)
+    if kind == LinkKind.FCV:
+        excess, shut = case.flow(index) - setting / LITRE, 0
+        span = abs(setting) / LITRE + ranges.most(index, -1)
+    else:
+        node = case.ends(index)[1 if kind == LinkKind.PRV else 0]
+        target = float(network.elevation[node]) + setting
+        excess = (case.head(node) - target) * (1 if kind == LinkKind.PRV else -1)
+        span = float(max(ranges.high[node] - target, target - ranges.low[node]))
+        shut = block.shut[link.key("own")]
+        shut.value = max(shut.value, int(link.is_still and pyo.value(excess) > _HELD))
+    play = case.fidelity.head_play
+    block.switching.add(excess >= -span * (1 - throttling) - play)
+    block.switching.add(excess <= span * shut + play)
+    return link.drop("own", 1, throttling)
+
+
+def _loss(case: CaseBuilder, index: int) -> Term:
+    """What the link loses by its own law; a pump's loss is minus its gain."""
+    network, flow, smoothing = case.network, case.flow(index), case.fidelity.smoothing
+    kind, setting = network.link_kind[index], float(network.setting[index])
+    regulates = network.mode[index] == LinkMode.REGULATING
+    if kind == LinkKind.PUMP:
+        curve = pump_curve(network, index)
+        if isinstance(curve, PointCurve):
+            return -_polyline(curve.flows, curve.heads, flow)
+        if curve.exponent < 0:
+            flow.setlb(_STILL)
+            return curve.resistance / LITRE / flow
+        fall = curve.resistance * LITRE**curve.exponent
+        return fall * signed_power(flow, curve.exponent, SMOOTHING) - curve.shutoff
+    if kind == LinkKind.GPV:
+        sign = -1 if case.reference.flow[index] < 0 else 1
+        case.block.switching.add(sign * flow >= 0)
+        case.frozen.append(network.link_ids[index])
+        return sign * _polyline(*network.curves[index].T, sign * flow)
+    if kind == LinkKind.TCV and regulates:
+        scale = network.units.flow_rounding * LITRE / float(network.diameter[index]) ** 2
+        return MINOR_CONSTANT * setting * scale**2 * signed_power(flow, 2, smoothing)
+    loss = pipe_loss(case.law, index, flow, smoothing)
+    if kind == LinkKind.PBV and regulates and pyo.value(loss) < setting:
+        return setting
+    if not smoothing and 0 < pipe_loss(case.law, index, 1.0, 0) < _FAINT:
+        ends = (pipe_loss(case.law, index, end, 0) for end in (flow.lb, flow.ub, flow.value))
+        return bounded(case.block.faint_loss[network.link_ids[index]], *ends)
+    return loss
+
+
+def _polyline(flows: np.ndarray, heads: np.ndarray, flow: Term) -> Term:
+    """Straight lines through points, the outer ones extended and the corners rounded."""
+    corners = (flows / LITRE).tolist()
+    slopes = (np.diff(heads) / np.diff(corners)).tolist()
+    line = float(heads[0]) + slopes[0] * (flow - corners[0])
+    for corner, bend in zip(corners[1:-1], np.diff(slopes).tolist(), strict=True):
+        line += bend * positive_part(flow - corner, SMOOTHING)
+    return line

@@ -1,0 +1,115 @@
+"""VP-MINLP and VS-NLP as Eck and Mevissen (2013) publish them: polynomials of degree three."""
+
+from __future__ import annotations
+
+import numpy as np
+import pyomo.environ as pyo
+
+from ...data.errors import InputError, UnsupportedError, listing
+from ...data.network import LinkKind, Network
+from ...data.problem import Case
+from ...data.state import State
+from ...data.valve_problem import ValveProblem
+from ...hydraulics.loops.basis import live_links
+from ...hydraulics.quadratic import QuadraticLaw, quadratic_law
+from ..friction import LITRE, Term
+from ..solvers import Model
+from .case import bounded, sparse_variables
+from .operation import Operation, operation_of, with_named_pipes
+from .ranges import case_ranges
+from .signed import add_placement_limits
+
+
+def paper_valve_model(problem: ValveProblem, *, start: Operation | None = None) -> Model:
+    """VP-MINLP, equations 1 to 9, under the quadratic fit whatever law the problem states.
+
+    `model.valve[pipe, sign]` places a valve. `model.case[k]` has `pressure[junction]` in metres
+    and `arc_flow[pipe, sign]` in L/s, and the expressions `head[junction]` and `flow[pipe]`.
+    """
+    for case in problem.cases:
+        _require_plain_pipes(case.network)
+    start = with_named_pipes(problem, start or operation_of(problem))
+    names = problem.network.link_ids
+    placed = {(names[site.link], site.sign): int(site in start.sites) for site in problem.sites}
+    model = pyo.ConcreteModel(name="VP-MINLP")
+    model.valve = pyo.Var(list(placed), within=pyo.Binary, initialize=placed)
+    model.case = pyo.Block(range(len(problem.cases)))
+    law = quadratic_law(problem.network)
+    assumptions = ["friction is the quadratic fit, and water may run backwards through a valve"]
+    for case, block, state in zip(problem.cases, model.case.values(), start.states, strict=True):
+        assumptions += _add_case(block, case, law, state)
+    add_placement_limits(model, problem)
+    pressures = [pressure for block in model.case.values() for pressure in block.pressure.values()]
+    model.pressure_sum = pyo.Objective(expr=sum(pressures) / len(problem.cases))
+    model.assumptions = tuple(dict.fromkeys(assumptions))
+    return model
+
+
+def paper_setting_model(problem: ValveProblem, *, start: Operation | None = None) -> Model:
+    """VS-NLP: VP-MINLP with the valves fixed at those of `start` and of `problem.at`."""
+    if start is None and problem.at is None and problem.count:
+        raise InputError("a setting model needs the valves' pipes (--at)")
+    model = paper_valve_model(problem, start=start)
+    model.name = "VS-NLP"
+    model.valve.fix()
+    for limit in model.component_objects(pyo.Constraint, descend_into=False):
+        limit.deactivate()
+    return model
+
+
+def _add_case(block: Model, case: Case, law: QuadraticLaw, state: State) -> tuple[str, ...]:
+    """Equations 2 to 6 for one load case. Returns what its ranges assume.
+
+    (2) Σ inflow - Σ outflow = demand, in L/s
+    (3) Q_ij · (h_i - h_j - a·Q_ij² - b·Q_ij) ≥ 0
+    (4) h_i - h_j - a·Q_ij² - b·Q_ij - M·v_ij ≤ 0, in metres
+    (5) 0 ≤ Q_ij ≤ Q_max and (6) p_min ≤ p_i ≤ p_max are the variables' bounds.
+    """
+    network, ranges, valve = case.network, case_ranges(case, law, state), block.model().valve
+    block.pressure, block.arc_flow = sparse_variables(), sparse_variables()
+    block.head, block.flow = pyo.Expression(pyo.Any), pyo.Expression(pyo.Any)
+    for name in ("balance", "loss_if_flowing", "loss_unless_valve"):
+        block.add_component(name, pyo.Constraint(pyo.Any))
+    head: list[Term] = network.head.tolist()
+    junctions = np.flatnonzero(network.served).tolist()
+    for node in junctions:
+        name, elevation = network.node_ids[node], float(network.elevation[node])
+        heads = np.array([ranges.low[node], ranges.high[node], state.head[node]])
+        block.head[name] = head[node] = (
+            bounded(block.pressure[name], *heads - elevation) + elevation
+        )
+
+    inflows: list[list[Term]] = [[] for _ in network.node_ids]
+    for link in live_links(network).tolist():
+        name, ends = network.link_ids[link], (int(network.start[link]), int(network.end[link]))
+        a, b = float(law.a[link]) * LITRE**2, float(law.b[link]) * LITRE
+        for sign, most in ((1, ranges.forward[link]), (-1, ranges.backward[link])):
+            arc, (i, j) = (name, sign), ends[::sign]
+            flow = bounded(block.arc_flow[arc], 0, most, sign * state.flow[link] / LITRE)
+            surplus = head[i] - head[j] - a * flow**2 - b * flow
+            relief = ranges.fall(i, j) * valve[arc] if arc in valve else 0
+            block.loss_if_flowing[arc] = flow * surplus >= 0
+            block.loss_unless_valve[arc] = surplus - relief <= 0
+            inflows[i].append(-flow)
+            inflows[j].append(flow)
+        block.flow[name] = block.arc_flow[name, 1] - block.arc_flow[name, -1]
+    for node in junctions:
+        demand = float(network.demand[node]) / LITRE
+        block.balance[network.node_ids[node]] = sum(inflows[node]) == demand
+    return ranges.assumptions
+
+
+def _require_plain_pipes(network: Network) -> None:
+    links = live_links(network)
+    driven = (network.demand > 0) & (network.pressure_driven is not None)
+    for what, names, found in (
+        ("pumps or valves", network.link_ids, links[network.link_kind[links] != LinkKind.PIPE]),
+        ("emitters", network.node_ids, np.flatnonzero(network.served & (network.emitter > 0))),
+        ("pressure-driven demand", network.node_ids, np.flatnonzero(driven)),
+        ("full or empty tanks", network.node_ids, np.flatnonzero(network.tank_limit)),
+    ):
+        if len(found):
+            raise UnsupportedError(
+                f"the paper's model has no {what} ({listing(names[index] for index in found)}); "
+                "use bonmin, ipopt or scip with formulation=signed, or auto"
+            )

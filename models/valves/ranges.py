@@ -1,0 +1,105 @@
+"""Ranges of heads and flows, which serve as variable bounds and as big-M constants."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...data.arrays import Floats
+from ...data.network import LinkKind, Network
+from ...data.problem import Case
+from ...data.state import State
+from ...hydraulics.laws import Law
+from ...hydraulics.loops.basis import live_links, loop_basis
+from ..friction import LITRE
+
+_HEADROOM = 100.0
+"""Metres above today's highest head, assumed where physics gives no ceiling."""
+_CEILING_MARGIN = 0.01
+"""Keeps the ceiling, which holds by itself, clear of tolerances and of interior points."""
+
+
+@dataclass(frozen=True, eq=False)
+class Ranges:
+    """Heads (m) by node, and the most flow (L/s) by link, whatever the valves do."""
+
+    low: Floats
+    high: Floats
+    forward: Floats
+    backward: Floats
+    branch_flow: Floats
+    """The flow of a link that the demands alone decide; NaN elsewhere."""
+    assumptions: tuple[str, ...]
+    """The ends that are not proven, if there are any."""
+
+    def fall(self, upper: int, lower: int) -> float:
+        """The most by which the head at one node can exceed that at another."""
+        return max(float(self.high[upper] - self.low[lower]), 0.0)
+
+    def most(self, link: int, sign: int) -> float:
+        """The most flow in one direction."""
+        reach = float((self.forward if sign > 0 else self.backward)[link])
+        return max(float(np.fmin(reach, sign * self.branch_flow[link])), 0.0)
+
+
+def case_ranges(case: Case, law: Law, reference: State) -> Ranges:
+    """Valves only take head away, so without pumps or inflows no head passes the highest source.
+
+    An emitter counts as a source at its own elevation, since it can draw water in.
+    """
+    network = case.network
+    fixed, links = ~network.is_junction, live_links(network)
+    leaky = network.served & (network.emitter > 0)
+    top = np.max([*network.head[fixed], *network.elevation[leaky]]) + _CEILING_MARGIN
+    assumptions = []
+    lifted = np.isin(network.link_kind[links], (LinkKind.PUMP, LinkKind.PBV)).any()
+    if lifted or (network.demand < 0).any():
+        top = np.nanmax([top, *reference.head]) + _HEADROOM
+        assumptions.append(f"no head rises more than {_HEADROOM:g} m above the highest one today")
+    low = np.where(fixed, network.head, case.min_head)
+    high = np.where(fixed, network.head, np.minimum(case.max_head, top))
+
+    pipes = links[network.is_pipe[links]]
+    reach = np.zeros((2, network.link_count))
+    reach[:, links] = np.inf
+    for row, (upper, lower) in enumerate(
+        [(network.start, network.end), (network.end, network.start)]
+    ):
+        fall = np.maximum(high[upper[pipes]] - low[lower[pipes]], 0) + _CEILING_MARGIN
+        reach[row, pipes] = np.minimum(
+            law.take(pipes).flow(fall), case.max_velocity * network.area[pipes]
+        )
+    reach = np.minimum(
+        reach,
+        _passable(
+            network,
+            reach.max(axis=0),
+            np.maximum(high - network.elevation, network.elevation - low),
+        ),
+    )
+    if (endless := np.isinf(reach)).any():
+        reach[endless] = 10 * (np.abs(reference.flow).max() + np.abs(network.demand).sum())
+        assumptions.append("no pump or valve carries ten times the largest flow of today")
+
+    branch_flow = np.full(network.link_count, np.nan)
+    if not leaky.any() and network.pressure_driven is None:
+        basis = loop_basis(network)
+        branch_flow[basis.is_branch] = basis.base_flow[basis.is_branch] / LITRE
+    return Ranges(low, high, reach[0] / LITRE, reach[1] / LITRE, branch_flow, tuple(assumptions))
+
+
+def _passable(network: Network, reach: Floats, pressure: Floats) -> Floats:
+    """A pump or valve carries no more than a junction at its end can pass on or draw."""
+    reach = reach.copy()
+    leak = (
+        network.emitter * np.where(network.served, np.abs(pressure), 0) ** network.emitter_exponent
+    )
+    for link in 2 * np.flatnonzero(np.isinf(reach)).tolist():
+        for node in (network.start[link], network.end[link]):
+            if node < network.junction_count:
+                others = (network.start == node) | (network.end == node)
+                others[link] = False
+                passed = reach[others].sum() + abs(network.demand[node]) + leak[node]
+                reach[link] = min(reach[link], passed + LITRE)
+    return reach
