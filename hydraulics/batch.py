@@ -5,15 +5,16 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ..data.arrays import Bools, Floats, Ints
 from ..data.errors import InputError
 from ..data.problem import Case
 
+Solver = Literal["newton", "loop-by-loop"]
 SLACK = 1e-4
 """Violation, in m or m/s, that still counts as feasible: a tenth of the final check's tolerance."""
 
@@ -62,8 +63,8 @@ class Decisions:
     """Those whose diameter or roughness varies."""
     sizes: Floats
     """The catalogue's diameters in metres; empty if there is none."""
-    costs: Floats
-    """Cost of each of `pipes` (rows) at each of `sizes` (columns)."""
+    unit_costs: Floats
+    """Cost per metre of each of `sizes`."""
     optional: Ints
     """Those of `pipes` that are expected to take the diameter 0."""
     valves: Ints
@@ -137,7 +138,7 @@ class Evaluator(ABC):
         pipes = len(decisions.pipes)
         widths = pipes, pipes, len(decisions.valves), network.node_count, network.link_count
         diameters, roughness, drops, demands, start = (
-            None if values is None else _rows(name, values, width)
+            None if values is None else checked_rows(name, values, width)
             for name, values, width in zip(Batch._fields[2:], reals, widths, strict=True)
         )
         picks = None if choices is None else self._choices(choices)
@@ -161,21 +162,24 @@ class Evaluator(ABC):
             raise InputError("choices need an evaluator that was made with `sizes`")
         if picks.dtype.kind not in "iu":
             raise InputError(f"choices must be whole numbers, not {picks.dtype}")
-        picks = np.ascontiguousarray(_shaped("choices", picks, len(self.decisions.pipes)), np.int64)
+        picks = _shaped("choices", picks, len(self.decisions.pipes), np.int64)
         # Seen as unsigned, a negative index is huge, so one pass tests both ends.
         if picks.size and picks.view(np.uint64).max() >= sizes:
             raise InputError(f"choices must lie between 0 and {sizes - 1}")
         return picks
 
 
-def _rows(name: str, values: ArrayLike, width: int) -> Floats:
-    array = np.ascontiguousarray(_shaped(name, np.asarray(values), width), dtype=float)
-    if name != "start" and not np.isfinite(array).all():
+def checked_rows(name: str, values: ArrayLike, width: int) -> Floats:
+    """An argument as a matrix of `width` columns. Only starting flows may hold a NaN."""
+    array = np.asarray(values)
+    if array.dtype.kind not in "iuf" or (name != "start" and not np.isfinite(array).all()):
         raise InputError(f"{name} must be finite numbers")
-    return array
+    return _shaped(name, array, width, np.float64)
 
 
-def _shaped(name: str, array: np.ndarray, width: int) -> np.ndarray:
+def _shaped(name: str, array: NDArray[Any], width: int, dtype: type) -> NDArray[Any]:
+    """In the one memory layout for which the kernel is compiled."""
     if array.ndim not in (1, 2) or array.shape[-1] != width:
         raise InputError(f"{name} must have {width} columns, but has the shape {array.shape}")
-    return array if array.ndim == 2 else array[None]
+    array = np.ascontiguousarray(array if array.ndim == 2 else array[None], dtype)
+    return array if array.flags.behaved else array.copy()

@@ -53,7 +53,7 @@ class EpanetEvaluator(Evaluator):
                 flow[row] = state.flow
         cost = np.zeros(size)
         if batch.choices is not None:
-            cost += self.decisions.costs[np.arange(batch.choices.shape[1]), batch.choices].sum(1)
+            cost += self.decisions.unit_costs[batch.choices] @ network.length[self.decisions.pipes]
         index = resilience if wanted.resilience else None
         return Scores(converged, cost, pressure, velocity, margin, index, head, flow)
 

@@ -13,8 +13,9 @@ from ..data.errors import InputError, unknown
 from ..data.network import Network
 from ..data.problem import Case
 from ..data.sizing_problem import SizingProblem
-from .batch import Decisions, Evaluator, Scores
+from .batch import Decisions, Evaluator, Scores, Solver
 from .epanet_evaluator import EpanetEvaluator
+from .loops.elements import require_supported, unsupported
 
 __all__ = ["DesignEvaluator", "Engine", "Evaluator", "Scores", "make_evaluator"]
 
@@ -31,6 +32,8 @@ def make_evaluator(
     unit_costs: ArrayLike | None = None,
     optional: ArrayLike = (),
     valves: ArrayLike = (),
+    solver: Solver = "newton",
+    tolerance: float = 1e-6,
 ) -> Evaluator:
     """An evaluator for a network with its limits, or for a bare one, which has none.
 
@@ -38,9 +41,13 @@ def make_evaluator(
     `unit_costs` (per metre) are the catalogue that choices index. `optional` are the pipes that
     may stay unbuilt, and `valves` the links with a head drop. Links are given by index.
     "auto" is the loop kernel if it can represent every element, and otherwise EPANET.
+    The kernel's `solver` iterates until every loop closes to `tolerance` metres.
     """
-    if engine not in get_args(Engine):
-        raise unknown("engine", engine, get_args(Engine))
+    for what, name, known in (("engine", engine, Engine), ("solver", solver, Solver)):
+        if name not in get_args(known):
+            raise unknown(what, name, get_args(known))
+    if not 0 < tolerance < np.inf:
+        raise InputError(f"tolerance must be a positive number, not {tolerance}")
     if threads < 1:
         raise InputError(f"threads must be at least 1, not {threads}")
     case = subject if isinstance(subject, Case) else _without_limits(subject)
@@ -56,11 +63,17 @@ def make_evaluator(
     decisions = Decisions(
         pipes=varied,
         sizes=catalogue,
-        costs=np.outer(network.length[varied], prices),
+        unit_costs=prices,
         optional=_pipes(network, "optional", optional),
         valves=_pipes(network, "valves", valves),
     )
-    return EpanetEvaluator(case, decisions)
+    if engine == "loops":
+        require_supported(network)
+    elif engine == "epanet" or unsupported(network):
+        return EpanetEvaluator(case, decisions)
+    from .loops.evaluator import LoopEvaluator  # Numba takes a while to import
+
+    return LoopEvaluator(case, decisions, threads, solver, tolerance)
 
 
 class DesignEvaluator:

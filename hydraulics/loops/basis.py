@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 
 from ...data.arrays import Bools, Floats, Ints
 from ...data.network import Network
-from .cycles import Cycle, Graph, tree_and_cycles
+from .cycles import Cycle, Graph, Role, tree_and_cycles
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +97,7 @@ def loop_basis(network: Network, spare: Ints | None = None) -> LoopBasis:
         Graph(
             start=np.minimum(network.start[links], root).tolist(),
             end=np.minimum(network.end[links], root).tolist(),
-            spare=np.isin(links, [] if spare is None else spare).tolist(),
+            role=np.where(np.isin(links, [] if spare is None else spare), Role.SPARE, 0).tolist(),
             root=root,
         )
     )

@@ -2,59 +2,201 @@
 
 from __future__ import annotations
 
-from collections import deque
+from collections import Counter, defaultdict, deque
+from collections.abc import Iterable
 from dataclasses import dataclass
+from enum import IntEnum
 from typing import TypeAlias
 
 Cycle: TypeAlias = dict[int, int]
 """Each edge of a cycle, with 1 if the cycle follows its direction and -1 if it goes against it."""
+Tree: TypeAlias = dict[int, int]
+"""The edge above each node but the root, parents first."""
+
+_MOST_TO_TRANSFORM = 20_000
+"""Total cycle length up to which the tree is transformed. The work grows with its square."""
+
+
+class Role(IntEnum):
+    """An edge enters the tree only if no edge of an earlier role can take its place."""
+
+    ORDINARY = 0
+    SPARE = 1
+    """May be shut. As a chord it lies in one cycle only, which keeps the equations well scaled."""
+    OUTLET = 2
 
 
 @dataclass(frozen=True, eq=False)
 class Graph:
-    """Edges from `start` to `end`. Those marked `spare` enter the tree only if they have to."""
+    """A graph with parallel edges and self-loops, all of whose edges the root reaches."""
 
     start: list[int]
     end: list[int]
-    spare: list[bool]
+    role: list[int]
     root: int
     """The last node."""
 
     def across(self, edge: int, node: int) -> int:
         return self.start[edge] + self.end[edge] - node
 
+    def edges_at(self, edges: Iterable[int]) -> list[list[int]]:
+        """Those of `edges` that touch each node."""
+        touching: list[list[int]] = [[] for _ in range(self.root + 1)]
+        for edge in edges:
+            touching[self.start[edge]].append(edge)
+            touching[self.end[edge]].append(edge)
+        return touching
 
-def tree_and_cycles(graph: Graph) -> tuple[dict[int, int], dict[int, Cycle]]:
-    """The edge above each node, parents first, and a cycle for each edge outside the tree."""
-    above = _breadth_first(graph)
-    in_tree = set(above.values())
-    chords = [edge for edge in range(len(graph.start)) if edge not in in_tree]
+
+def tree_and_cycles(graph: Graph) -> tuple[Tree, dict[int, Cycle]]:
+    """A tree, and independent short cycles: one for each chord, in the chords' order."""
+    edges = range(len(graph.start))
+    tree = _breadth_first(graph, edges)
+    lengths = _fundamental_lengths(graph, tree)
+    ordinary = [chord for chord in lengths if graph.role[chord] == Role.ORDINARY]
+    if sum(lengths[chord] for chord in ordinary) <= _MOST_TO_TRANSFORM:
+        chords = (lengths.keys() - ordinary) | _transform(graph, tree, ordinary)
+        tree = _breadth_first(graph, (edge for edge in edges if edge not in chords))
+        lengths = _fundamental_lengths(graph, tree)
+    cycles = _reroute(graph, tree, sorted(lengths, key=lambda c: (graph.role[c], lengths[c])))
+    _decompose({chord: cycles[chord] for chord in cycles if graph.role[chord] == Role.ORDINARY})
+    return tree, dict(sorted(cycles.items()))
+
+
+def _breadth_first(graph: Graph, edges: Iterable[int]) -> Tree:
+    """Step 1."""
+    edges_at = graph.edges_at(edges)
+    tree: Tree = {}
+    queues: list[deque[tuple[int, int]]] = [deque() for _ in Role]
+    queues[0].append((graph.root, -1))
+    while queue := next(filter(None, queues), None):
+        node, via = queue.popleft()
+        if node not in tree:
+            tree[node] = via
+            for edge in edges_at[node]:
+                if edge != via:
+                    queues[graph.role[edge]].append((graph.across(edge, node), edge))
+    del tree[graph.root]
+    return tree
+
+
+def _fundamental_lengths(graph: Graph, tree: Tree) -> dict[int, int]:
+    """For each chord, the number of edges in the cycle that it closes with the tree."""
+    parent, depth = [graph.root] * (graph.root + 1), [0] * (graph.root + 1)
+    for node, edge in tree.items():
+        parent[node] = graph.across(edge, node)
+        depth[node] = depth[parent[node]] + 1
+    lengths = {}
+    for chord in sorted({*range(len(graph.start))} - {*tree.values()}):
+        first, second = a, b = graph.start[chord], graph.end[chord]
+        while a != b and graph.root not in (a, b):
+            a, b = (parent[a], b) if depth[a] > depth[b] else (a, parent[b])
+        lengths[chord] = 1 + depth[first] + depth[second] - 2 * min(depth[a], depth[b])
+    return lengths
+
+
+def _transform(graph: Graph, tree: Tree, chords: list[int]) -> set[int]:
+    """Step 2: swap chords with tree edges while the total length falls. Returns the new chords.
+
+    A swap adds the chord's cycle to every other cycle through that tree edge.
+    """
+    edges_at = graph.edges_at(tree.values())
+    family = _Family({chord: _shortest_cycle(graph, edges_at, chord) for chord in chords})
+    cut = {chord: chord for chord in chords}
+    improved = True
+    while improved:
+        improved = False
+        for key, cycle in family.cycles.items():
+            saving = {other: 2 * n - len(cycle) for other, n in family.overlaps(key).items()}
+            gain, edge = max((sum(saving.get(o, 0) for o in family.through[e]), e) for e in cycle)
+            if gain > 0:
+                for other in family.through[edge] - {key}:
+                    family.cancel(other, key, edge)
+                cut[key], improved = edge, True
+    return set(cut.values())
+
+
+def _reroute(graph: Graph, tree: Tree, chords: list[int]) -> dict[int, Cycle]:
+    """Step 3, in bulk: close each chord by the shortest way through the tree and earlier chords.
+
+    That takes out of a cycle the shorter ones that it encloses, without comparing them in pairs.
+    No cycle holds a later chord, so they are independent.
+    """
+    edges_at = graph.edges_at(tree.values())
     cycles = {}
     for chord in chords:
-        cycle = {chord: 1}
-        for node, sign in ((graph.end[chord], 1), (graph.start[chord], -1)):
-            while node != graph.root:
-                edge = above[node]
-                if cycle.pop(edge, None) is None:
-                    cycle[edge] = sign if graph.start[edge] == node else -sign
-                node = graph.across(edge, node)
-        cycles[chord] = cycle
-    return above, cycles
+        cycles[chord] = _shortest_cycle(graph, edges_at, chord)
+        if graph.role[chord] != Role.SPARE:
+            edges_at[graph.start[chord]].append(chord)
+            edges_at[graph.end[chord]].append(chord)
+    return cycles
 
 
-def _breadth_first(graph: Graph) -> dict[int, int]:
-    edges_at: list[list[int]] = [[] for _ in range(graph.root + 1)]
-    for edge, ends in enumerate(zip(graph.start, graph.end, strict=True)):
-        for node in ends:
-            edges_at[node].append(edge)
-    above: dict[int, int] = {}
-    queue = deque([(graph.root, -1)])
-    reserve: deque[tuple[int, int]] = deque()
-    while queue or reserve:
-        node, via = (queue or reserve).popleft()
-        if node not in above:
-            above[node] = via
+def _decompose(cycles: dict[int, Cycle]) -> None:
+    """Step 3, in pairs: shorten each cycle, in place, by any other that it shares over half of."""
+    family = _Family(cycles)
+    improved = True
+    while improved:
+        improved = False
+        for key, cycle in cycles.items():
+            for other, count in family.overlaps(key).most_common():
+                if 2 * count > len(cycles[other]):
+                    shared = cycle.keys() & cycles[other].keys()
+                    if len({cycle[edge] * cycles[other][edge] for edge in shared}) == 1:
+                        family.cancel(key, other, min(shared))
+                        improved = True
+                        break
+
+
+def _shortest_cycle(graph: Graph, edges_at: list[list[int]], chord: int) -> Cycle:
+    """Search from both ends of the chord, always on the side with fewer edges to follow."""
+    ends = graph.end[chord], graph.start[chord]
+    via = [{node: chord} for node in ends]
+    fronts = [[node] for node in ends]
+    work = [len(edges_at[node]) for node in ends]
+    meeting = ends[0] if ends[0] == ends[1] else None
+    while meeting is None:
+        side = int(work[1] < work[0])
+        front, fronts[side], work[side] = fronts[side], [], 0
+        for node in front:
             for edge in edges_at[node]:
-                (reserve if graph.spare[edge] else queue).append((graph.across(edge, node), edge))
-    del above[graph.root]
-    return above
+                if (reached := graph.across(edge, node)) not in via[side]:
+                    via[side][reached] = edge
+                    fronts[side].append(reached)
+                    work[side] += len(edges_at[reached])
+                    if reached in via[1 - side]:
+                        meeting = reached
+    cycle = {chord: 1}
+    for side, sign in enumerate((1, -1)):
+        node = meeting
+        while node != ends[side]:
+            edge = via[side][node]
+            cycle[edge] = sign if graph.end[edge] == node else -sign
+            node = graph.across(edge, node)
+    return cycle
+
+
+class _Family:
+    """Cycles, and which of them pass through each edge."""
+
+    def __init__(self, cycles: dict[int, Cycle]) -> None:
+        self.cycles = cycles
+        self.through: defaultdict[int, set[int]] = defaultdict(set)
+        for key, cycle in cycles.items():
+            for edge in cycle:
+                self.through[edge].add(key)
+
+    def overlaps(self, key: int) -> Counter[int]:
+        """The number of edges that a cycle shares with each other one."""
+        shared = Counter(other for edge in self.cycles[key] for other in self.through[edge])
+        del shared[key]
+        return shared
+
+    def cancel(self, key: int, other: int, shared: int) -> None:
+        """Add the cycle `other` to the cycle `key`, in the direction that removes `shared`."""
+        cycle, added = self.cycles[key], self.cycles[other]
+        direction = -cycle[shared] * added[shared]
+        for edge, sign in added.items():
+            if cycle.pop(edge, None) is None:
+                cycle[edge] = direction * sign
+            self.through[edge] ^= {key}

@@ -1,0 +1,128 @@
+"""Close the loops of one group of candidates, by Newton's method or loop by loop.
+
+The residuals are the gradient of the network's content, which is convex in the corrections. Both
+methods therefore lead downhill, and converge from anywhere once their steps are cut to the lowest
+point on the line. Whole steps nearly always do as well and cost less, so they are tried first.
+"""
+
+from __future__ import annotations
+
+import math
+
+from .elimination import multiply, solve
+from .lanes import Lanes, Mask, in_any, larger, spread, sqrt, step, where
+from .layout import Equations, Plan, Settings, Work
+from .losses import add_elements, add_local_losses, set_friction
+
+_WHOLE_STEPS = 15
+_MOST_CUTS = 60
+_FLAT = 0.1
+"""A step is well cut once the content's slope along it is this share of what it was."""
+
+
+@step
+def _worst_and_noise(equations: Equations, work: Work) -> tuple[Lanes, Lanes]:
+    """Set the residuals. Returns the largest, and how much of it rounding alone can explain."""
+    multiply(equations.loops, work.total, work.residual)
+    worst, noise = spread(0.0), spread(0.0)
+    for loop in range(equations.pattern.size):
+        work.residual[loop] -= equations.head_difference[loop]
+        worst = larger(worst, abs(work.residual[loop]))
+    for segment in range(equations.segments):
+        noise += 50.0 * work.gross[segment] + work.slope[segment] * abs(work.shift[segment])
+    return worst, 1e-15 * noise
+
+
+@step
+def _bend_slopes(equations: Equations, work: Work) -> None:
+    """Replace each tangent by the secant towards the loss that the last step foretold.
+
+    A tangent takes only half off a flow that is far too large, and overshoots from one that is
+    far too small. The secant does neither, and becomes the tangent as the loops close.
+    """
+    for segment in range(equations.segments):
+        total, gross = work.total[segment], work.gross[segment] + 1e-12
+        ratio = 1.0 + (work.expected[segment] - total) * total / (gross * gross)
+        work.slope[segment] *= 0.54 + 0.46 * sqrt(abs(ratio))
+
+
+@step
+def _set_direction(equations: Equations, work: Work, loop_by_loop: bool) -> None:
+    """Equation 2 of Ivetić et al. is Newton's step with the diagonal of the matrix alone."""
+    multiply(equations.assembly, work.slope, work.factor)
+    if loop_by_loop:
+        for loop in range(equations.pattern.size):
+            work.direction[loop] = work.residual[loop] / work.factor[equations.pattern.first[loop]]
+    else:
+        solve(equations.pattern, work.factor, work.place, work.residual, work.direction)
+    multiply(equations.transposed, work.direction, work.change)
+
+
+@step
+def _move(equations: Equations, work: Work, moving: Mask, share: Lanes) -> None:
+    for segment in range(equations.segments):
+        change = where(moving, share * work.change[segment], 0.0)
+        work.shift[segment] -= change
+        work.expected[segment] = work.total[segment] - work.slope[segment] * change
+
+
+@step
+def _along(equations: Equations, work: Work) -> tuple[Lanes, Lanes]:
+    """How fast the content falls along the step, and its curvature there."""
+    fall, curvature = spread(0.0), spread(0.0)
+    for loop in range(equations.pattern.size):
+        fall += work.residual[loop] * work.direction[loop]
+    for segment in range(equations.segments):
+        curvature += work.slope[segment] * work.change[segment] * work.change[segment]
+    return fall, curvature
+
+
+@step
+def _set_losses(plan: Plan, work: Work, low: int, high: int, cold: bool, local: bool) -> None:
+    first_edge = plan.equations.first_edge
+    set_friction(plan.laws, first_edge, work, low, high, cold)
+    if local:
+        add_local_losses(plan.edges, work, first_edge[low], first_edge[high])
+    add_elements(plan.edges, plan.laws, work, first_edge[low], first_edge[high], cold)
+
+
+@step
+def close_loops(plan: Plan, work: Work, settings: Settings, local: bool) -> Mask:
+    """Set the losses of all edges at the solution, and return the lanes that have one.
+
+    `local` says that there may be minor losses, head drops or unbuilt pipes. A lane stands still
+    once its loops are closed, so the others' further iterations leave its result as it is.
+    """
+    equations, segments = plan.equations, plan.equations.segments
+    for segment in range(segments + 1):
+        work.shift[segment] = 0.0
+    _set_losses(plan, work, segments, segments + 1, False, local)
+    _set_losses(plan, work, 0, segments, settings.cold, local)
+    worst, noise = _worst_and_noise(equations, work)
+    if settings.cold:
+        worst = spread(math.inf)
+    for iteration in range(settings.iterations):
+        moving = worst > settings.tolerance + noise
+        if not in_any(moving):
+            break
+        if settings.secants and settings.cold < iteration < _WHOLE_STEPS:
+            _bend_slopes(equations, work)
+        _set_direction(equations, work, settings.loop_by_loop)
+        first_fall = _along(equations, work)[0] if iteration >= _WHOLE_STEPS else spread(0.0)
+        low, taken, share, high = spread(0.0), spread(0.0), spread(1.0), spread(1.0)
+        for _ in range(_MOST_CUTS):
+            _move(equations, work, moving, share - taken)
+            _set_losses(plan, work, 0, segments, False, local)
+            worst, noise = _worst_and_noise(equations, work)
+            if iteration < _WHOLE_STEPS:
+                break
+            taken = share
+            fall, curvature = _along(equations, work)
+            short = (taken < 1.0) & (fall > _FLAT * first_fall)
+            moving = moving & (short | (fall < -_FLAT * first_fall))
+            if not in_any(moving):
+                break
+            low, high = where(fall > 0.0, taken, low), where(fall > 0.0, high, taken)
+            share = taken + fall / curvature
+            share = where((low < share) & (share < high), share, 0.5 * (low + high))
+    return (worst <= settings.tolerance + noise) & (noise < math.inf)

@@ -1,0 +1,171 @@
+"""The named tuples of arrays that the kernel works on.
+
+An *edge* is a live link, or an emitter, which leads from its junction to one extra node. Edges
+that lie in the same loops form a *segment*: they all take the same correction, so the loop
+equations see only their sum. Edges are numbered segment by segment and turned to point along
+theirs. The branches make one last segment, which no iteration touches. One extra edge, in that
+segment and beyond its end, absorbs whatever is meant for a closed link.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from ...data.arrays import Floats, Ints
+from .elimination import Pattern, Sparse
+
+HAZEN_WILLIAMS, DARCY_WEISBACH, CHEZY_MANNING = range(3)
+PIPE, PUMP, VALVE, EMITTER = range(4)
+
+
+class Edges(NamedTuple):
+    total: int
+    kind: Ints
+    link: Ints
+    sign: Floats
+    """1 if the edge points as its link does, and -1 if it is turned."""
+    tail: Ints
+    tip: Ints
+    segment: Ints
+    diameter: Floats
+    roughness: Floats
+    resistance: Floats
+    """At a diameter of 1 m, as is `minor`."""
+    minor: Floats
+
+
+class Laws(NamedTuple):
+    friction: int
+    reynolds: float
+    """At a diameter of 1 m and a flow of 1 m³/s."""
+    has_minor_losses: bool
+    curve_count: int
+    curve_edge: Ints
+    curves: Floats
+    """The five numbers of each `Curve`, one after another."""
+    kink_count: int
+    kink_edge: Ints
+    kinks: Floats
+    """`at`, `side` and `slope` of each `Kink`."""
+
+
+class Tree(NamedTuple):
+    nodes: int
+    junctions: int
+    served: int
+    node: Ints
+    """The served junctions, each after its parent. The next three arrays are in this order."""
+    parent: Ints
+    feeder: Ints
+    downward: Floats
+    """1 if the feeding edge points at the junction, and otherwise -1."""
+    chord_count: int
+    chord: Ints
+    """Links first, then emitters."""
+
+
+class Equations(NamedTuple):
+    segments: int
+    """Without the branches."""
+    first_edge: Ints
+    loops: Sparse
+    """Loops by segments, in the order of elimination."""
+    transposed: Sparse
+    assembly: Sparse
+    pattern: Pattern
+    head_difference: Floats
+
+
+class Terms(NamedTuple):
+    """What varies, what it costs and which limits hold."""
+
+    pipe_edge: Ints
+    valve_edge: Ints
+    length: Floats
+    sizes: Floats
+    unit_costs: Floats
+    min_head: Floats
+    max_head: Floats
+    required_head: Floats
+    max_velocity: float
+
+
+class Plan(NamedTuple):
+    """All that is the same for every candidate."""
+
+    edges: Edges
+    laws: Laws
+    tree: Tree
+    equations: Equations
+    terms: Terms
+
+
+class Work(NamedTuple):
+    """A thread's room for one group of candidates, as arrays of lanes."""
+
+    # For each edge:
+    diameter: Floats
+    roughness: Floats
+    resistance: Floats
+    reynolds: Floats
+    wall: Floats
+    """Relative roughness over 3.7."""
+    base: Floats
+    """The flow before any correction."""
+    loss: Floats
+    drop: Floats
+    # For each segment:
+    shift: Floats
+    """The correction so far."""
+    change: Floats
+    """The step that is about to be taken off it."""
+    total: Floats
+    """The sum of the losses."""
+    gross: Floats
+    """The sum of their absolute values."""
+    slope: Floats
+    expected: Floats
+    """What the last linearisation foretold for `total`."""
+    # For each loop:
+    residual: Floats
+    direction: Floats
+    place: Ints
+    # For each entry of the pattern:
+    factor: Floats
+    # For each node:
+    head: Floats
+    outflow: Floats
+    pipes: Floats
+    """The number of pipes at the node; then their summed and their largest diameter."""
+    summed: Floats
+    widest: Floats
+
+
+class Job(NamedTuple):
+    """One call's matrices: a row for each candidate, one row for all, or none if left out."""
+
+    choices: Ints
+    diameters: Floats
+    roughness: Floats
+    drops: Floats
+    demands: Floats
+    chord_flows: Floats
+    scores: Floats
+    head: Floats
+    flow: Floats
+    mismatch: Floats
+
+
+class Settings(NamedTuple):
+    iterations: int
+    """0 takes the given chord flows as they are."""
+    tolerance: float
+    cold: bool
+    """The chord flows are no guess to start from."""
+    secants: bool
+    """Every loss is a pipe's, so that `_bend_slopes` applies."""
+    loop_by_loop: bool
+    resilience: bool
+
+
+CONVERGED, COST, PRESSURE, VELOCITY, MARGIN, RESILIENCE = SCORE_COLUMNS = range(6)

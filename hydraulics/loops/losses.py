@@ -1,0 +1,148 @@
+"""Head losses and their slopes on lanes: the laws of `hydraulics.laws`, summed by segments."""
+
+from __future__ import annotations
+
+import math
+
+from ..laws import (
+    CM_DIAMETER_EXPONENT,
+    HW_DIAMETER_EXPONENT,
+    HW_EXPONENT,
+    LAMINAR_END,
+    TURBULENT_START,
+)
+from .elements import SHUT
+from .lanes import Lanes, in_any, larger, smaller, spread, step, where
+from .layout import CHEZY_MANNING, DARCY_WEISBACH, HAZEN_WILLIAMS, Edges, Laws, Work
+from .powers import exp2, log2
+
+_LEAST_SLOPE = 1e-7
+"""Keeps Newton's matrix regular where nothing flows. It does not change the solution."""
+_FIRST_GUESS = (1.0, 0.014, 0.55)
+"""For each friction law, loss / (flow · resistance · diameter²) at about 0.7 m/s."""
+_SWAMEE_JAIN = 0.25 * math.log2(10) ** 2
+_POWER_SCALE = 1.8 / math.log(2)
+
+
+@step
+def set_resistances(edges: Edges, laws: Laws, work: Work, own_roughness: bool) -> bool:
+    """From the diameters and roughness in `work`. Returns whether any pipe is unbuilt."""
+    least = spread(1.0)
+    for edge in range(edges.total):
+        size = work.diameter[edge]
+        least = smaller(least, size)
+        resistance = where(size > 0.0, edges.resistance[edge], 0.0)
+        size = where(size > 0.0, size, 1.0)
+        if laws.friction == DARCY_WEISBACH:
+            inverse = 1.0 / size
+            square = inverse * inverse
+            resistance *= square * square * inverse
+            work.reynolds[edge] = laws.reynolds * inverse
+            work.wall[edge] = work.roughness[edge] * inverse * (1 / 3.7)
+        else:
+            manning = laws.friction == CHEZY_MANNING
+            power = (-CM_DIAMETER_EXPONENT if manning else -HW_DIAMETER_EXPONENT) * log2(size)
+            if own_roughness:
+                ratio = work.roughness[edge] / edges.roughness[edge]
+                power += (2.0 if manning else -HW_EXPONENT) * log2(ratio)
+            resistance *= exp2(smaller(larger(power, -999.0), 999.0))
+        work.resistance[edge] = resistance
+    return bool(in_any(least <= 0.0))
+
+
+@step
+def _darcy(reynolds: Lanes, wall: Lanes) -> tuple[Lanes, Lanes]:
+    """The friction factor f and Re · df/dRe, as `laws.friction_factor` has them."""
+    smooth = 5.74 * exp2(-0.9 * log2(larger(reynolds, TURBULENT_START)))
+    inner = wall + smooth
+    shared = 1.0 / (inner * log2(inner))
+    factor = _SWAMEE_JAIN * (shared * inner) * (shared * inner)
+    rate = _POWER_SCALE * factor * smooth * shared
+    if in_any(reynolds < TURBULENT_START):
+        t, first = reynolds * (1 / LAMINAR_END) - 1.0, 64 / LAMINAR_END
+        square = 3.0 * factor - first - 0.5 * rate
+        cube = first - 2.0 * factor + 0.5 * rate
+        laminar = 64.0 / reynolds
+        slow = where(t < 0.0, laminar, first + t * (t * (square + t * cube) - first))
+        slow_rate = where(
+            t < 0.0, -laminar, (1.0 + t) * (t * (2.0 * square + 3.0 * t * cube) - first)
+        )
+        factor = where(reynolds < TURBULENT_START, slow, factor)
+        rate = where(reynolds < TURBULENT_START, slow_rate, rate)
+    return factor, rate
+
+
+@step
+def set_friction(
+    laws: Laws, first_edge: Lanes, work: Work, low: int, high: int, cold: bool
+) -> None:
+    """Friction in segments `low` to `high`. If `cold`, each pipe is linear at a usual velocity."""
+    for segment in range(low, high):
+        shift = work.shift[segment]
+        total, gross, slope = spread(0.0), spread(0.0), spread(_LEAST_SLOPE)
+        for edge in range(first_edge[segment], first_edge[segment + 1]):
+            flow, resistance = work.base[edge] + shift, work.resistance[edge]
+            size = abs(flow) + 1e-20
+            if cold:
+                size = work.diameter[edge]
+                per_flow = resistance * size * size * _FIRST_GUESS[laws.friction]
+                slope += per_flow
+            elif laws.friction == HAZEN_WILLIAMS:
+                per_flow = resistance * exp2((HW_EXPONENT - 1) * log2(size))
+                slope += HW_EXPONENT * per_flow
+            elif laws.friction == DARCY_WEISBACH:
+                factor, rate = _darcy(work.reynolds[edge] * size, work.wall[edge])
+                per_flow = resistance * size * factor
+                slope += 2.0 * per_flow + resistance * size * rate
+            else:
+                per_flow = resistance * size
+                slope += 2.0 * per_flow
+            loss = per_flow * flow
+            work.loss[edge] = loss
+            total += loss
+            gross += abs(loss)
+        work.total[segment], work.gross[segment], work.slope[segment] = total, gross, slope
+
+
+@step
+def _add(work: Work, edge: int, segment: int, loss: Lanes, slope: Lanes) -> None:
+    work.loss[edge] += loss
+    work.total[segment] += loss
+    work.gross[segment] += abs(loss)
+    work.slope[segment] += slope
+
+
+@step
+def add_local_losses(edges: Edges, work: Work, low: int, high: int) -> None:
+    """Minor losses, valve head drops and the barrier of unbuilt pipes, in edges `low` to `high`."""
+    for edge in range(low, high):
+        segment, size = edges.segment[edge], work.diameter[edge]
+        flow = work.base[edge] + work.shift[segment]
+        per_flow = slope = where(size > 0.0, 0.0, SHUT)
+        if edges.minor[edge] > 0.0:
+            minor = edges.minor[edge] * abs(flow) / (size * size * size * size)
+            per_flow = where(size > 0.0, minor, SHUT)
+            slope = where(size > 0.0, 2.0 * minor, SHUT)
+        _add(work, edge, segment, per_flow * flow + work.drop[edge], slope)
+
+
+@step
+def add_elements(edges: Edges, laws: Laws, work: Work, low: int, high: int, cold: bool) -> None:
+    """Curves and kinks in edges `low` to `high`. If `cold`, tangents at the guess, and no kinks."""
+    for index in range(laws.curve_count):
+        edge, at = laws.curve_edge[index], 5 * index
+        if low <= edge < high:
+            segment, sign, exponent = edges.segment[edge], edges.sign[edge], laws.curves[at + 2]
+            flow = sign * (work.base[edge] + work.shift[segment])
+            point = spread(laws.curves[at + 4]) if cold else larger(flow, laws.curves[at + 3])
+            power = (exponent - 1.0) * log2(abs(point) + 1e-20)
+            per_flow = laws.curves[at + 1] * exp2(smaller(larger(power, -999.0), 999.0))
+            loss = laws.curves[at] + per_flow * (point + exponent * (flow - point))
+            _add(work, edge, segment, sign * loss, exponent * per_flow)
+    for index in range(0 if cold else laws.kink_count):
+        edge, at = laws.kink_edge[index], 3 * index
+        if low <= edge < high:
+            segment, sign = edges.segment[edge], edges.sign[edge]
+            past = sign * (work.base[edge] + work.shift[segment]) - laws.kinks[at]
+            slope = where(laws.kinks[at + 1] * past > 0.0, laws.kinks[at + 2], 0.0)
+            _add(work, edge, segment, sign * slope * past, slope)

@@ -1,0 +1,172 @@
+"""Everything about a network that the kernel can be told once: see `layout` for the terms."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ...data.arrays import Floats, Ints
+from ...data.network import Friction, LinkKind, LinkMode, Network
+from ...data.problem import Case
+from ..batch import Decisions
+from ..laws import MINOR_CONSTANT, pipe_law
+from . import layout
+from .basis import incidence, live_links
+from .cycles import Graph, Role, tree_and_cycles
+from .elements import barriers, emitter_curve, pump_loss
+from .elimination import Sparse, assembly, plan_elimination
+from .lanes import WIDTH
+from .layout import Edges, Equations, Laws, Plan, Terms, Tree, Work
+from .memory import lane_array
+
+_FRICTION = {
+    Friction.HAZEN_WILLIAMS: layout.HAZEN_WILLIAMS,
+    Friction.DARCY_WEISBACH: layout.DARCY_WEISBACH,
+    Friction.CHEZY_MANNING: layout.CHEZY_MANNING,
+}
+
+
+def make_plan(case: Case, decisions: Decisions, required_head: Floats) -> Plan:
+    network = case.network
+    links, emitters = live_links(network), np.flatnonzero(network.served & (network.emitter > 0))
+    start = np.concatenate([network.start[links], emitters])
+    end = np.concatenate([network.end[links], np.full(len(emitters), network.node_count)])
+    spare = np.isin(links, [*decisions.optional, *(k.link for k in barriers(network, links))])
+    roles = np.where(spare, Role.SPARE, Role.ORDINARY).tolist() + [Role.OUTLET] * len(emitters)
+    root = network.junction_count
+    above, cycles = tree_and_cycles(
+        Graph(np.minimum(start, root).tolist(), np.minimum(end, root).tolist(), roles, root)
+    )
+    loops = incidence(list(cycles.values()), np.arange(len(start)), len(start))
+    fixed = np.append(np.nan_to_num(network.head), 0.0)
+    head_difference = loops @ (fixed[start] - fixed[end])
+
+    segment, sign, segment_loops = _segments(loops)
+    order = np.argsort(segment, kind="stable")
+    number = np.argsort(order)
+    link = np.concatenate([links, np.full(len(emitters), -1)])[order]
+    ends = np.where(sign > 0, [start, end], [end, start])[:, order]
+    edges = _edges(network, link, sign[order], ends, segment[order])
+    edge_of = np.full(network.link_count, edges.total)
+    edge_of[links] = number[: len(links)]
+
+    node, feeder = np.array(list(above), dtype=np.int64), number[list(above.values())]
+    tree = Tree(
+        nodes=network.node_count,
+        junctions=root,
+        served=len(node),
+        node=node,
+        parent=edges.tail[feeder] + edges.tip[feeder] - node,
+        feeder=feeder,
+        downward=np.where(edges.tip[feeder] == node, 1.0, -1.0),
+        chord_count=len(cycles),
+        chord=number[list(cycles)],
+    )
+    terms = Terms(
+        pipe_edge=edge_of[decisions.pipes],
+        valve_edge=edge_of[decisions.valves],
+        length=network.length[decisions.pipes],
+        sizes=decisions.sizes,
+        unit_costs=decisions.unit_costs,
+        min_head=np.array(case.min_head, dtype=float),
+        max_head=np.array(case.max_head, dtype=float),
+        required_head=required_head,
+        max_velocity=float(case.max_velocity),
+    )
+    laws = _laws(network, links, edge_of, emitters, number[len(links) :])
+    return Plan(edges, laws, tree, _equations(segment_loops, head_difference, edges), terms)
+
+
+def make_work(plan: Plan, network: Network) -> Work:
+    equations = plan.equations
+    lengths = (
+        [plan.edges.total + 1] * 8
+        + [equations.segments + 1] * 6
+        + [equations.pattern.size] * 3
+        + [len(equations.pattern.row)]
+        + [network.node_count + 1] * 5
+    )
+    work = Work._make(map(lane_array, lengths))
+    work = work._replace(place=np.zeros(equations.pattern.size, dtype=np.int64))
+    work.head.reshape(-1, WIDTH)[:-1] = network.head[:, None]
+    return work
+
+
+def _segments(loops: csr_array) -> tuple[Ints, Floats, csr_array]:
+    """Each edge's segment and its direction in it, and the matrix of loops by segments."""
+    by_edge = loops.tocsc().sorted_indices()
+    counts = np.diff(by_edge.indptr)
+    looped = np.flatnonzero(counts)
+    sign = np.ones(len(counts))
+    sign[looped] = by_edge.data[by_edge.indptr[looped]]
+    signed = ((by_edge.indices + 1) * by_edge.data * np.repeat(sign, counts)).tolist()
+    bounds = by_edge.indptr.tolist()
+    leaders: dict[tuple[float, ...], int] = {}
+    leader = [leaders.setdefault(tuple(signed[bounds[e] : bounds[e + 1]]), e) for e in looped]
+    firsts = np.array(list(leaders.values()), dtype=np.int64)
+    segment = np.full(len(counts), len(firsts))
+    segment[looped] = np.searchsorted(firsts, leader)
+    return segment, sign, csr_array(by_edge[:, firsts].multiply(sign[firsts][None]))
+
+
+def _edges(network: Network, link: Ints, sign: Floats, ends: Ints, segment: Ints) -> Edges:
+    link_kind = network.link_kind[link]
+    kind = np.select(
+        [link < 0, link_kind <= LinkKind.PIPE, link_kind == LinkKind.PUMP],
+        [layout.EMITTER, layout.PIPE, layout.PUMP],
+        layout.VALVE,
+    )
+    has_bore = np.isin(kind, (layout.PIPE, layout.VALVE))
+    throttled = (link_kind == LinkKind.TCV) & (network.mode[link] == LinkMode.REGULATING)
+    coefficient = np.where(throttled, network.setting[link], network.minor_loss[link]) * has_bore
+    unit = pipe_law(network, link, diameter=np.ones(len(link)))
+    return Edges(
+        total=len(link),
+        kind=kind.astype(np.int64),
+        link=link,
+        sign=np.append(sign, 1.0),
+        tail=ends[0].copy(),
+        tip=ends[1].copy(),
+        segment=np.append(segment, 0),
+        diameter=np.where(has_bore, network.diameter[link], 1.0),
+        roughness=np.where(kind == layout.PIPE, network.roughness[link], 1e-3),
+        resistance=np.where(kind == layout.PIPE, unit.resistance, 0.0),
+        minor=MINOR_CONSTANT * network.units.flow_rounding**2 * coefficient,
+    )
+
+
+def _laws(network: Network, links: Ints, edge_of: Ints, emitters: Ints, outlets: Ints) -> Laws:
+    pumps = links[network.link_kind[links] == LinkKind.PUMP]
+    curves = [emitter_curve(network, node) for node in emitters.tolist()]
+    kinks = barriers(network, links)
+    for pump in pumps.tolist():
+        curve, bends = pump_loss(network, pump)
+        curves.append(curve)
+        kinks += bends
+    return Laws(
+        friction=_FRICTION[network.friction],
+        reynolds=float(4 * network.units.flow_rounding / (np.pi * network.viscosity)),
+        has_minor_losses=bool(
+            network.minor_loss.any() or (network.link_kind == LinkKind.TCV).any()
+        ),
+        curve_count=len(curves),
+        curve_edge=np.concatenate([outlets, edge_of[pumps]]),
+        curves=np.array(curves, dtype=float).ravel(),
+        kink_count=len(kinks),
+        kink_edge=edge_of[[kink.link for kink in kinks]],
+        kinks=np.array([kink[1:] for kink in kinks], dtype=float).ravel(),
+    )
+
+
+def _equations(loops: csr_array, head_difference: Floats, edges: Edges) -> Equations:
+    order, pattern = plan_elimination(loops)
+    loops, segments = loops[order], loops.shape[1]
+    return Equations(
+        segments=segments,
+        first_edge=np.searchsorted(edges.segment[:-1], np.arange(segments + 2)),
+        loops=Sparse.of(loops),
+        transposed=Sparse.of(loops.T.tocsr()),
+        assembly=assembly(loops, pattern),
+        pattern=pattern,
+        head_difference=head_difference[order],
+    )
