@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from .flags import Json
+
 if TYPE_CHECKING:
     from ..runs.report.formats import Table
     from ..runs.studies.running import StudyProgress
 
-_Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
+_MOST_ROWS = 2000
 
 
 def study(
@@ -31,7 +33,7 @@ def study(
     retry_failed: Annotated[
         bool, typer.Option("--retry-failed", help="Redo the runs that failed or were skipped.")
     ] = False,
-    as_json: _Json = False,
+    as_json: Json = False,
 ) -> None:
     """Run methods on instances and report their gaps. Running it again resumes it."""
     from rich.console import Console
@@ -75,7 +77,7 @@ def study(
 
 def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A study's folder.")],
-    as_json: _Json = False,
+    as_json: Json = False,
 ) -> None:
     """Build a study's report from its folder, and print its gap table."""
     from ..data.result_file import to_json
@@ -147,12 +149,10 @@ def _duration(seconds: float) -> str:
 
 
 def _print_table(table: "Table") -> None:
-    """Never folded or cut to the terminal's width, since a shortened figure misleads."""
-    widths = [max(map(len, column)) for column in zip(table.header, *table.rows, strict=True)]
-    lines = [table.header, ["-" * width for width in widths], *(row for _, row in table.grouped())]
-    for cells in lines:
-        padded = (
-            cell.ljust(width) if place < table.text_columns else cell.rjust(width)
-            for place, (cell, width) in enumerate(zip(cells, widths, strict=True))
-        )
-        typer.echo("  ".join(padded).replace("−", "-").replace("–", "-").rstrip())
+    from .printing import print_table
+
+    heads = [">" * (place >= table.text_columns) + head for place, head in enumerate(table.header)]
+    plain = str.maketrans("−–", "--")  # for consoles without Unicode
+    rows = ([cell.translate(plain) for cell in cells] for _, cells in table.grouped())
+    print_table(heads, rows, most=_MOST_ROWS)
+    print()

@@ -82,7 +82,7 @@ def convergence(
     shown = []
     for effort, axes in enumerate(both):
         axes.set(xscale="log", xlabel=_EFFORTS[effort][0])
-        for label, seeds in tables.items():
+        for label, seeds in reversed(tables.items()):  # a start lies on top of what it starts
             shown += _draw_method(axes, effort, seeds, scale, style[label])
         _label_decades(axes)
     both[0].set_ylabel(scale.label)

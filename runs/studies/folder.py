@@ -12,6 +12,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import asdict, fields, replace
 from os import PathLike
 from pathlib import Path
+from types import NoneType, UnionType
 from typing import Any, TypeVar, get_args
 
 from filelock import FileLock, Timeout
@@ -24,6 +25,13 @@ from .records import Instance, Machine, Manifest, Outcome, PlannedRun, Published
 FORMAT = 1
 _OUR_NAMES = ("runs", "maps", "tables", "figures", "report.html", "results.csv")
 _DAMAGE = (AttributeError, KeyError, RecursionError, TypeError, ValueError)
+_JSON_TYPES: dict[str, type | UnionType] = {
+    "str": str,
+    "int": int,
+    "float": int | float,
+    "None": NoneType,
+    "Mapping[str, Any]": dict,
+}
 _Record = TypeVar("_Record", Instance, Machine, Manifest, PlannedRun, Published)
 
 
@@ -139,4 +147,9 @@ def _decode_manifest(document: Mapping[str, Any]) -> Manifest:
 
 def _build(kind: type[_Record], entry: Mapping[str, Any]) -> _Record:
     """Keys that a later release has added are passed over."""
-    return kind(**{item.name: entry[item.name] for item in fields(kind) if item.name in entry})
+    values = {item.name: entry[item.name] for item in fields(kind) if item.name in entry}
+    for item in fields(kind):
+        allowed = [_JSON_TYPES.get(name, object) for name in str(item.type).split(" | ")]
+        if item.name in values and not isinstance(values[item.name], tuple(allowed)):
+            raise TypeError(f"{item.name} cannot be {values[item.name]!r:.40}")
+    return kind(**values)

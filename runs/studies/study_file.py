@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 from ...data.errors import InputError, unknown
 from ...data.problem import Problem
 from ...data.toml_files import read_toml
-from ..methods import PROBLEM_KINDS
+from ..methods import PROBLEM_KINDS, methods
 from .records import Published
 from .values import Section, require_few, settings_text
 
@@ -116,14 +116,14 @@ def _study(table: Mapping[str, Any], path: Path) -> Study:
         raise InputError(f"{where}: has format {stated!r}; this version reads {FORMAT}")
     top = Section(table, (*_STUDY, *_EFFORT, "instance", "method"), where)
     instances: list[InstanceEntry] = []
-    methods: list[MethodEntry] = []
+    entrants: list[MethodEntry] = []
     for number, entry in enumerate(top.tables("instance"), 1):
         instances += _instances(entry, f"{where}, instance {number}")
         require_few(len(instances), f"{where}: the instances")
     for number, entry in enumerate(top.tables("method"), 1):
-        methods += _methods(entry, f"{where}, method {number}")
-        require_few(len(methods), f"{where}: the methods")
-    for key, entries in (("instance", instances), ("method", methods)):
+        entrants += _methods(entry, f"{where}, method {number}")
+        require_few(len(entrants), f"{where}: the methods")
+    for key, entries in (("instance", instances), ("method", entrants)):
         if not entries:
             raise InputError(f"{where}: a study needs at least one [[{key}]]")
     target_gap = top.fraction("target_gap")
@@ -137,7 +137,7 @@ def _study(table: Mapping[str, Any], path: Path) -> Study:
         memory_limit_gb=top.limit("memory_limit_gb"),
         effort=_effort(top).over(Effort(seeds=(0,), gap=1e-4)),
         instances=tuple(instances),
-        methods=tuple(methods),
+        methods=tuple(entrants),
     )
 
 
@@ -181,6 +181,9 @@ def _methods(entry: Any, where: str) -> list[MethodEntry]:
     name, start, options = section.text("name"), section.text("start"), section.table("options")
     if (method := section.text("method") or name) is None:
         raise InputError(f'{where}: needs a line such as method = "auto"')
+    known = {entry.name for kind in PROBLEM_KINDS for entry in methods(kind)}
+    if method not in known and method.lower() in known:
+        method = method.lower()
     family = name or (f"{method} after {start}" if start else method)
     common = MethodEntry(
         where=where,
