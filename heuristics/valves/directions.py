@@ -6,6 +6,8 @@ from collections import defaultdict
 from collections.abc import Iterator
 from itertools import combinations
 
+import numpy as np
+
 from ...data.valve_problem import Site
 from ...hydraulics.valves.tuning import Tuned
 from .trials import Trials
@@ -22,14 +24,6 @@ class Directions:
         for site in trials.problem.sites:
             self._ways[site.link].append(site)
 
-    def with_the_flow(self) -> list[Site]:
-        """For each pipe, the site that lets most of today's water pass."""
-        cases = self._trials.tuner.cases
-        return [
-            max(ways, key=lambda site: sum(site.sign * case.base.flow[site.link] for case in cases))
-            for ways in self._ways.values()
-        ]
-
     def descend(self, current: Tuned) -> Tuned:
         """Turn one valve or two, or start the settings anew, until nothing helps."""
         while (best := self._trials.choose(self._neighbours(current), current)) is not current:
@@ -41,7 +35,7 @@ class Directions:
         trials, size = self._trials, len(current.sites)
         turning = trials.run.rng.permutation(size)[: trials.run.rng.integers(4)].tolist()
         scale = trials.tuner.cases[0].reach / 2
-        drops = scale * trials.run.rng.random(size) ** 2 + 0 * current.drops
+        drops = np.tile(scale * trials.run.rng.random(size) ** 2, (len(current.drops), 1))
         return trials.retune(self._turned(current, turning), drops)
 
     def _neighbours(self, current: Tuned) -> Iterator[Tuned]:

@@ -38,7 +38,7 @@ class Screen:
 
     def __init__(self, tuner: Tuner, base: Tuned) -> None:
         self._tuner, self._base = tuner, base
-        self._states = tuner.states(base)
+        self._states = tuner.states(base.sites, base.drops)
         self._taken = np.array([site.link for site in base.sites], dtype=np.int64)
         for steady in self._states:
             steady.release(self._taken)

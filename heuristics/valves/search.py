@@ -2,65 +2,86 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 from ...data.errors import HydraulicError, InputError
 from ...data.run import Run
 from ...data.solutions import ValvePlan
-from ...data.valve_problem import Site, ValveProblem
+from ...data.valve_problem import ValveProblem
 from ...hydraulics.valves.tuning import Tuned
 from .directions import Directions
+from .ga import ga
 from .placement import Placement
 from .screening import KEPT
 from .trials import OutOfBudgetError, Trials
 
+WIDTH, PATIENCE = 8, 40
 _HOPELESS = 3
 """Fruitless shakes after which a search that has no feasible plan gives up."""
 
 
 def search(
-    problem: ValveProblem, run: Run[ValvePlan], *, width: int = 8, patience: int = 30
+    problem: ValveProblem, run: Run[ValvePlan], *, width: int = WIDTH, patience: int = PATIENCE
 ) -> None:
     """Tune the `width` best moves of each kind; stop after `patience` shakes that gain nothing."""
     if not 1 <= width <= KEPT:
         raise InputError(f"option 'width' must be from 1 to {KEPT}")
     if patience < 0:
         raise InputError("option 'patience' must not be negative")
-    with suppress(OutOfBudgetError):
-        trials = Trials(problem, run)
+    stages = Search(problem, run, width)
+    stages.descend()
+    stages.explore(patience)
+
+
+class Search:
+    """The two stages of `search`, for a caller with other work to do between them."""
+
+    def __init__(self, problem: ValveProblem, run: Run[ValvePlan], width: int = WIDTH) -> None:
+        self._problem, self._run, self._width = problem, run, width
+        self._progress: tuple[Trials, Placement | Directions, Tuned] | None = None
+
+    def descend(self) -> None:
+        """Reach a local optimum from the run's start, and another from the network as it is."""
+        problem, run = self._problem, self._run
         try:
-            _iterate(trials, width, patience)
-        finally:
-            run.record("placements_tuned", len(trials.tried))
+            trials = Trials(problem, run)
+        except OutOfBudgetError:
+            return
+        except HydraulicError:
+            run.note("Our solver finds no steady state here, so `ga` searched with EPANET.")
+            ga(problem, run, engine="epanet")
+            return
+        moves = Placement(trials, self._width) if problem.at is None else Directions(trials)
+        with _stage(trials):
+            best = first = trials.report(trials.untouched())
+            if (start := trials.start()) is not None:
+                best = trials.choose([moves.descend(trials.report(start))], best)
+            self._progress = trials, moves, best
+            best = trials.choose([moves.descend(first)], best)
+            self._progress = trials, moves, best
+            if run.best is None:
+                with suppress(HydraulicError):
+                    run.near_miss(trials.tuner.plan(best))
+
+    def explore(self, patience: int = PATIENCE) -> None:
+        """Shake the best placement and descend again, until that fails `patience` times running."""
+        if self._progress is None:
+            return
+        trials, moves, best = self._progress
+        fruitless = 0
+        with _stage(trials):
+            while not self._run.done:
+                if fruitless >= (patience if best.feasible else min(patience, _HOPELESS)):
+                    break
+                found = trials.choose([moves.descend(trials.report(moves.shake(best)))], best)
+                best, fruitless = found, fruitless + 1 if found is best else 0
 
 
-def _iterate(trials: Trials, width: int, patience: int) -> None:
-    problem, run = trials.problem, trials.run
-    moves = Placement(trials, width) if problem.at is None else Directions(trials)
-    required = moves.with_the_flow() if isinstance(moves, Directions) else []
-    best = trials.report(trials.tune(required))
-    if (start := _start(trials, required)) is not None:
-        best = trials.choose([moves.descend(trials.report(start))], best)
-    best = trials.choose([moves.descend(trials.tune(required))], best)
-    fruitless = 0
-    while fruitless < (patience if best.feasible else min(patience, _HOPELESS)) and not run.done:
-        found = trials.choose([moves.descend(trials.report(moves.shake(best)))], best)
-        best, fruitless = found, fruitless + 1 if found is best else 0
-    if run.best is None:
-        with suppress(HydraulicError):
-            run.near_miss(trials.tuner.plan(best))
-
-
-def _start(trials: Trials, required: list[Site]) -> Tuned | None:
-    """As much of the run's start as this problem allows, with its settings if they fit."""
-    problem, plan = trials.problem, trials.run.start
-    if plan is None:
-        return None
-    given = [problem.site(valve) for valve in plan.valves]
-    allowed = set(problem.sites)
-    by_link = {site.link: site for site in [*required, *given] if site in allowed}
-    sites = list(by_link.values())[: problem.max_valves]
-    if set(sites) == set(given) and problem.admits(plan):
-        with suppress(HydraulicError):
-            return trials.retune(given, trials.tuner.drops(plan))
-    return trials.tune(sites)
+@contextmanager
+def _stage(trials: Trials) -> Iterator[None]:
+    with suppress(OutOfBudgetError):
+        yield
+    trials.run.record("placements_tuned", len(trials.tried))
+    if trials.refused:
+        trials.run.record("placements_refused_by_epanet", trials.refused)

@@ -53,6 +53,28 @@ class Trials:
             self.tried[key] = tuned
         return self.tried[key]
 
+    def untouched(self) -> Tuned:
+        """No valves, or with `at` one on each pipe, facing the way that most water runs today."""
+        if self.problem.at is None:
+            return self.tune(())
+        flow = sum(case.base.flow for case in self.tuner.cases)
+        ways = sorted(self.problem.sites, key=lambda site: site.sign * np.asarray(flow)[site.link])
+        by_link = {site.link: site for site in ways}
+        return self.tune([by_link[self.problem.network.link(name)] for name in self.problem.at])
+
+    def start(self) -> Tuned | None:
+        """As much of the run's start as this problem allows, with its settings if they fit."""
+        problem, plan = self.problem, self.run.start
+        if plan is None:
+            return None
+        given, allowed = [problem.site(valve) for valve in plan.valves], set(problem.sites)
+        by_link = {s.link: s for s in [*self.untouched().sites, *given] if s in allowed}
+        sites = list(by_link.values())[: problem.max_valves]
+        if set(sites) == set(given) and problem.admits(plan):
+            with suppress(HydraulicError):
+                return self.retune(given, self.tuner.drops(plan))
+        return self.tune(sites)
+
     def without(self, tuned: Tuned, leaving: Sequence[int]) -> Tuned:
         """The placement that remains when the valves at those positions go."""
         kept = [index for index in range(len(tuned.sites)) if index not in leaving]

@@ -12,7 +12,11 @@ MOST_INLETS = 8
 
 
 def zone_cuts(
-    network: Network, rises: Floats, slack: Floats, sites: Mapping[tuple[int, int], Site], cost: Ints
+    network: Network,
+    rises: Floats,
+    slack: Floats,
+    sites: Mapping[tuple[int, int], Site],
+    cost: Ints,
 ) -> dict[tuple[Site, ...], float]:
     """For each number of valves, the inlets of the best zone behind each row of `rises`.
 

@@ -37,7 +37,7 @@ class Loaded:
         near = PRESSURE_TOLERANCE / 2
         low, high = case.min_head, case.max_head
         self.min_head = np.where(head > low - near, np.minimum(low, head), low)
-        self._max_head = np.where(head < high + near, np.maximum(high, head), high)
+        self.max_head = np.where(head < high + near, np.maximum(high, head), high)
         self._floored = np.flatnonzero(np.isfinite(low))
         self._capped = np.flatnonzero(np.isfinite(high))
         self._max_velocity = case.max_velocity
@@ -54,10 +54,14 @@ class Loaded:
         fast = speed > _WATCHED_SPEED * self._max_velocity
         parts = (
             head[self._floored] - self.min_head[self._floored],
-            self._max_head[self._capped] - head[self._capped],
+            self.max_head[self._capped] - head[self._capped],
             self._max_velocity - speed[fast],
         )
         return np.concatenate(parts), self._pipes[fast]
+
+    def excess(self, head: Floats, flow: Floats) -> float:
+        """How far the worst limit is broken; 0 if none is."""
+        return -float(self.slacks(head, flow)[0].min(initial=0))
 
     def merit(self, pressure_sum: float, excess: float) -> float:
         """The objective of a feasible state; above any such value for an infeasible one."""

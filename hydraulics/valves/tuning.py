@@ -67,17 +67,17 @@ class Tuner:
         merits, feasible, rows = zip(*found, strict=True)
         return Tuned(tuple(sites), np.array(rows), float(np.mean(merits)), all(feasible))
 
-    def states(self, tuned: Tuned) -> list[Steady]:
+    def states(self, sites: Sequence[Site], drops: Floats) -> list[Steady]:
         """The solved state in each load case."""
-        gates = self._gates(tuned.sites)
+        gates = self._gates(sites)
         return [
-            self._solve(case, gates, drops, case.base)[0]
-            for case, drops in zip(self.cases, tuned.drops, strict=True)
+            self._solve(case, gates, np.maximum(row, 0), case.base)[0]
+            for case, row in zip(self.cases, drops, strict=True)
         ]
 
     def plan(self, tuned: Tuned) -> ValvePlan:
         """The PRV settings that bring about the drops."""
-        states = [steady.state() for steady in self.states(tuned)]
+        states = [steady.state() for steady in self.states(tuned.sites, tuned.drops)]
         head = np.array([state.head for state in states])
         for row, state in zip(head, states, strict=True):
             assert state.shut is not None
@@ -132,7 +132,7 @@ class Tuner:
                 steady, point = self._solve(case, gates, drops, point)
                 steady.release(links)
                 response = case.response(steady, sites)
-                excess = -float(response.slack.min(initial=0))
+                excess = case.excess(point.head, point.flow)
                 if (merit := case.merit(case.pressure_sum(point.head), excess)) < best[0]:
                     best = merit, excess <= ROUNDING, drops
                 if excess > _STARVED or not sites:

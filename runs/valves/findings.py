@@ -1,14 +1,87 @@
-"""What a valve plan gains over the network as it is."""
+"""What a valve plan gains over the network as it is, and what it risks at other times."""
 
+import time
+from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
+from ...data.errors import HydraulicError
+from ...data.network import Network
+from ...data.solution_states import valve_states
 from ...data.solutions import ValvePlan
+from ...data.state import State
 from ...data.valve_problem import ValveProblem
-from ...hydraulics.check import pressure_sum, valve_states
+from ...hydraulics.check import pressure_sum
+from ...hydraulics.laws import pipe_law
+from ...hydraulics.quadratic import FIT_VELOCITIES, quadratic_law
+from .period import period_findings
+
+_GRACE = 0.3
+"""Seconds of overrun that are better spent than saying nothing about the period."""
 
 
 def findings(
     problem: ValveProblem, plan: ValvePlan, seconds: float
 ) -> tuple[dict[str, Any], list[str]]:
-    before, after = (pressure_sum(valve_states(problem, p)) for p in (ValvePlan(), plan))
-    return {"pressure_sum_before_m": before, "pressure_saved_m": before - after}, []
+    """Details and notes for a result, in about `seconds`. Savings are under the stated law."""
+    began = time.monotonic()
+    try:
+        details = _savings(problem, plan)
+    except HydraulicError as error:
+        details, notes = {}, [f"The saving is unknown, as without the valves {error}."]
+    else:
+        notes = []
+    if "quadratic_fit_error" in details:
+        notes.append(
+            f"The quadratic fit is off by up to {details['quadratic_fit_error']:.1%} of a pipe's "
+            f"friction between {FIT_VELOCITIES[0]:g} and {FIT_VELOCITIES[1]:g} m/s, and by up to "
+            f"{details['quadratic_head_error_m']:.2f} m of head in this plan."
+        )
+    if not plan.valves:
+        return details, notes
+    # Opening the two files of the period takes about as long as one load case has just taken.
+    now = time.monotonic()
+    if now + (now - began) / len(problem.cases) > began + seconds + _GRACE:
+        return details, [*notes, "No time was left to follow the plan over the file's period."]
+    more, warnings = period_findings(problem, plan, began + seconds)
+    return details | more, notes + warnings
+
+
+def _savings(problem: ValveProblem, plan: ValvePlan) -> dict[str, Any]:
+    details = {}
+    after = valve_states(problem, plan)
+    if problem.headloss == "quadratic":
+        from ...hydraulics.valves.quadratic_states import quadratic_states  # loads SciPy
+
+        true = after
+        before, after = quadratic_states(problem, ValvePlan()), quadratic_states(problem, plan)
+        errors = [np.nanmax(np.abs(a.head - b.head)) for a, b in zip(true, after, strict=True)]
+        details["quadratic_fit_error"] = _fit_error(problem.network)
+        details["quadratic_head_error_m"] = float(max(errors))
+    else:
+        before = valve_states(problem, ValvePlan()) if plan.valves else after
+    details["pressure_sum_before_m"] = pressure_sum(before)
+    details["pressure_saved_m"] = pressure_sum(before) - pressure_sum(after)
+    if any(case.network.emitter.any() for case in problem.cases):
+        details["leakage_before_lps"] = _leakage(before)
+        details["leakage_saved_lps"] = _leakage(before) - _leakage(after)
+    return details
+
+
+def _leakage(states: Sequence[State]) -> float:
+    """The emitters' outflow in L/s, averaged over the load cases."""
+    totals = [
+        state.network.emitter
+        @ np.nan_to_num(state.pressure).clip(0) ** state.network.emitter_exponent
+        for state in states
+    ]
+    return 1000 * float(np.mean(totals))
+
+
+def _fit_error(network: Network) -> float:
+    """The largest relative error in any open pipe's loss, over the range of the fit."""
+    pipes = np.flatnonzero(network.is_pipe & network.is_open)
+    flow = np.geomspace(*FIT_VELOCITIES, 50)[:, None] * network.area[pipes]
+    ratio = quadratic_law(network).take(pipes).loss(flow) / pipe_law(network, pipes).loss(flow)
+    return float(np.abs(ratio - 1).max(initial=0))
