@@ -11,6 +11,9 @@ _HOMES = {
     "operation_of": "valves.operation",
     "read_plan": "valves.operation",
     "fit_error": "valves.fit",
+    "loop_model": "loops",
+    "write_model": "export",
+    "diagnose": "diagnostics",
     "available_solvers": "solvers",
     "solve_model": "solvers",
 }

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any, TypeAlias
 
+import numpy as np
 import pyomo.environ as pyo
 
 from ..data.network import Friction, Network
@@ -15,7 +17,10 @@ Term: TypeAlias = Any
 
 LITRE = 1e-3
 SMOOTHING = 0.005
-"""L/s. It moves the loss of 1 km of 100 mm pipe by 0.01 mm at most."""
+"""L/s. A thin pipe gets less, so that no loss moves by more than `_SMOOTHING_ERROR`."""
+_SMOOTHING_ERROR = 1e-5
+"""Metres."""
+_QUADRATURE_POINTS = 8
 
 
 def signed_power(value: Term, exponent: float, smoothing: float = 0.0) -> Term:
@@ -23,6 +28,11 @@ def signed_power(value: Term, exponent: float, smoothing: float = 0.0) -> Term:
     if smoothing:
         return value * (value**2 + smoothing**2) ** ((exponent - 1) / 2)
     return value * abs(value) if exponent == 2 else value * abs(value) ** (exponent - 1)
+
+
+def power_integral(value: Term, exponent: float, smoothing: float) -> Term:
+    """An antiderivative of `signed_power`."""
+    return (value**2 + smoothing**2) ** ((exponent + 1) / 2) / (exponent + 1)
 
 
 def positive_part(value: Term, smoothing: float = 0.0) -> Term:
@@ -37,6 +47,7 @@ def pipe_loss(
     smoothing: float = SMOOTHING,
 ) -> Term:
     """The loss in metres of entry `index` of `law`. Without smoothing it is the law itself."""
+    smoothing = _capped(smoothing, law, index)
     if isinstance(law, QuadraticLaw):
         return _square(law.a[index], flow, smoothing) + float(law.b[index]) * LITRE * flow
     minor = _square(law.minor[index], flow, smoothing)
@@ -52,6 +63,23 @@ def pipe_loss(
     return float(law.resistance[index]) * shape + minor
 
 
+def pipe_content(law: PipeLaw, link: int, flow: Term) -> Term:
+    """The integral of `pipe_loss` over the flow, in m·L/s, up to a constant.
+
+    Darcy-Weisbach has no closed form, and takes Gauss's rule with its points crowded towards zero.
+    """
+    if law.friction is Friction.DARCY_WEISBACH:
+        points, weights = np.polynomial.legendre.leggauss(_QUADRATURE_POINTS)
+        rule = zip(((points + 1) / 2).tolist(), weights.tolist(), strict=True)
+        return flow * sum(w * u * pipe_loss(law, link, u**2 * flow) for u, w in rule)
+    smoothing = _capped(SMOOTHING, law, link)
+    return sum(
+        float(coefficient) * LITRE**exponent * power_integral(flow, exponent, smoothing)
+        for coefficient, exponent in ((law.resistance[link], law.exponent), (law.minor[link], 2))
+        if coefficient
+    )
+
+
 def rough_pipe_loss(
     network: Network,
     law: PipeLaw,
@@ -64,6 +92,7 @@ def rough_pipe_loss(
 
     `law` is `pipe_law(network)`.
     """
+    smoothing = _capped(smoothing, law, link)
     power = {Friction.HAZEN_WILLIAMS: -HW_EXPONENT, Friction.CHEZY_MANNING: 2}.get(law.friction)
     scale = (roughness / float(network.roughness[link])) ** power if power else 1
     shape = unit_loss(
@@ -119,3 +148,15 @@ def _larger(value: Term, floor: float) -> Term:
 
 def _square(coefficient: float, flow: Term, smoothing: float) -> Term:
     return float(coefficient) * LITRE**2 * signed_power(flow, 2, smoothing) if coefficient else 0
+
+
+def _capped(smoothing: float, law: PipeLaw | QuadraticLaw, index: int | tuple[int, ...]) -> float:
+    """Smoothing moves a loss by less than the loss at a flow of that size."""
+    if isinstance(law, QuadraticLaw):
+        steepness, exponent = law.a[index], 2.0
+    else:
+        friction = 0 if law.friction is Friction.DARCY_WEISBACH else law.resistance[index]
+        steepness, exponent = friction + law.minor[index], law.exponent
+    if not steepness:
+        return smoothing
+    return min(smoothing, math.pow(_SMOOTHING_ERROR / steepness, 1 / exponent) / LITRE)

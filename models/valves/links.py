@@ -63,7 +63,10 @@ class _Link:
         """sign·q ≤ Q·(1 - shut) and 0 ≤ back ≤ M·shut: only a closed link holds a back head."""
         case, block = self.case, self.case.block
         shut = block.shut[self.key(role)]
-        shut.value = int(self.is_still and sign * self.surplus < -_HELD and pyo.value(present))
+        opposed = (
+            self.surplus if self.is_still else case.reference.flow[self.index] / LITRE
+        ) * sign
+        shut.value = int(opposed < -_HELD and pyo.value(present))
         most = case.ranges.fall(*case.ends(self.index, -sign))
         back = bounded(block.back[self.key(role)], 0, most, -sign * self.surplus * shut.value)
         allowed = case.ranges.most(self.index, sign) * (1 - shut) + case.fidelity.backflow
