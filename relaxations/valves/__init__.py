@@ -1,0 +1,1 @@
+"""Lower bounds for valve problems: ranges, their tightening, and branch and bound."""

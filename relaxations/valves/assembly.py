@@ -1,0 +1,116 @@
+"""Put a valve problem's system together, with the box that its limits and physics give."""
+
+from __future__ import annotations
+
+from dataclasses import fields
+
+import numpy as np
+
+from ...data.problem import Case
+from ...data.units import CUBIC_FOOT, FOOT
+from ...data.valve_problem import ValveProblem
+from ...hydraulics.laws import pipe_law
+from .elements import Arcs, demand_arcs, emitter_arcs, link_arcs
+from .system import HIGH, LOW, STATUS_FLOW, Box, System
+
+_FLOW_SLACK = 1e-7
+"""m³/s. EPANET gets a flow from a rounded head difference times a conductance of up to 1e7."""
+_SHUT_CONDUCTANCE = 1e-8 * CUBIC_FOOT / FOOT
+"""EPANET's closed links leak this much for each metre of head across them."""
+_MOST_DROP = 1000.0
+"""The most metres across a closed link for which that leak is allowed for."""
+_HEAD_MARGIN = 0.01
+"""Metres above the highest source, for the head that open valves gain within their tolerance."""
+
+
+def assemble(problem: ValveProblem) -> tuple[System, Box]:
+    """The system, and a box that holds every state that the check accepts. Ends may be infinite."""
+    parts = [_one_case(problem, case.widened()) for case in problem.cases]
+    first_node = 0
+    for index, (system, _) in enumerate(parts):
+        for nodes in (system.start, system.end, system.held_node):
+            nodes[nodes >= 0] += first_node
+        system.arc_case[:], system.node_case[:] = index, index
+        first_node += len(system.node)
+    systems, boxes = zip(*parts, strict=True)
+    arrays = {
+        name: np.concatenate([getattr(system, name) for system in systems])
+        for name, value in systems[0]._asdict().items()
+        if isinstance(value, np.ndarray)
+    }
+    system = systems[0]._replace(
+        **arrays,
+        flow_slack=max(system.flow_slack for system in systems),
+        case_count=len(systems),
+        datum=float(np.mean([system.datum for system in systems])),
+    )
+    box = Box(*map(np.concatenate, zip(*boxes, strict=True)))
+    box.flow[..., LOW] -= system.flow_slack
+    box.flow[..., HIGH] += system.flow_slack
+    return system, box._replace(placed=boxes[0].placed)
+
+
+def _one_case(problem: ValveProblem, case: Case) -> tuple[System, Box]:
+    network = case.network
+    present = network.served | ~network.is_junction
+    nodes = np.flatnonzero(present)
+    links = np.flatnonzero(network.is_open & present[network.start])
+    place = np.append(np.cumsum(present) - 1, -1)
+    leaky = np.flatnonzero(network.served & (network.emitter > 0))
+    driven = np.flatnonzero(network.served & (network.demand > 0) & bool(network.pressure_driven))
+
+    groups = [link_arcs(problem, network), emitter_arcs(network, leaky)]
+    air = network.elevation[leaky]
+    if network.pressure_driven:
+        groups.append(demand_arcs(network, driven))
+        air = np.append(air, network.elevation[driven] + network.pressure_driven.minimum)
+    outlets = np.arange(len(air))
+    kept = np.append(links, network.link_count + outlets)
+    arcs = Arcs(*(np.concatenate([getattr(g, f.name) for g in groups])[kept] for f in fields(Arcs)))
+    demand = np.where(network.served, network.demand, 0.0)
+    demand[driven] = 0.0
+
+    # Water runs downhill except through pumps, so no junction lies above the highest source.
+    # An inflow is a source of any head that it takes to get past a valve.
+    feeding = np.append(network.head[~network.is_junction], network.elevation[leaky])
+    top = np.inf if (demand < 0).any() else feeding.max() + arcs.lift.sum() + _HEAD_MARGIN
+    head = np.stack([case.min_head, np.minimum(case.max_head, top)], axis=1)
+    head[~network.is_junction] = network.head[~network.is_junction, None]
+    head = np.concatenate([head[nodes], np.stack([air, air], axis=1)])
+
+    most = np.full(len(kept), np.inf)
+    most[: len(links)] = np.where(network.is_pipe, case.max_velocity, np.inf)[links]
+    most[: len(links)] *= np.where(network.is_pipe, network.area, 1.0)[links]
+    if len(feeding) == 1 and not arcs.lift.any():
+        # With one source, a flow is at most all that is drawn or fed in, unless it goes round
+        # a loop, which a valve's tolerance allows only where it loses next to no head.
+        total = 1.001 * np.abs(network.demand).sum() + STATUS_FLOW
+        lossy = np.append(pipe_law(network, links).loss(np.array(total)), air * 0) > _HEAD_MARGIN
+        most[lossy] = np.minimum(most[lossy], total)
+    alive = ~np.isnan(arcs.flow[..., LOW])
+    flow = np.where(alive[..., None], arcs.flow, 0.0)
+    flow[..., LOW] = np.maximum(flow[..., LOW], -most[:, None])
+    flow[..., HIGH] = np.minimum(flow[..., HIGH], most[:, None])
+
+    leaks = np.count_nonzero(~network.is_open) * _SHUT_CONDUCTANCE * min(np.ptp(head), _MOST_DROP)
+    system = System(
+        start=place[np.concatenate([network.start[links], leaky, driven])],
+        end=np.append(place[network.end[links]], len(nodes) + outlets),
+        curve=arcs.curve,
+        link=np.append(links, np.full(len(air), -1)),
+        arc_case=np.zeros(len(kept), dtype=np.int64),
+        costly=arcs.costly,
+        head_slack=arcs.head_slack,
+        held_node=place[arcs.held_node],
+        held_head=arcs.held_head,
+        node=np.append(nodes, np.full(len(air), -1)),
+        node_case=np.zeros(len(head), dtype=np.int64),
+        is_junction=np.append(network.is_junction[nodes], np.zeros(len(air), dtype=bool)),
+        demand=np.append(demand[nodes], np.zeros(len(air))),
+        flow_slack=_FLOW_SLACK + float(leaks),
+        case_count=1,
+        max_valves=problem.max_valves,
+        datum=float(network.elevation[network.served].sum()),
+    )
+    drop = np.broadcast_to([-np.inf, np.inf], flow.shape).copy()
+    return system, Box(head, alive, flow, drop, np.zeros(network.link_count, dtype=bool))

@@ -1,0 +1,114 @@
+"""Ways to cut a box in two, where the relaxation's solution departs from the hydraulics."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from numba import njit
+
+from ...data.arrays import Floats
+from ..curves import Curves, loss_at
+from .program import Point
+from .system import BACKWARD, FORWARD, HIGH, LOW, PLAIN, STATUS_FLOW, STATUS_HEAD, Box, System
+
+import os
+_VALVES, _PIECES, _FLOWS = int(os.environ.get("NV", 6)), 3, 3
+"""How many cuts of each kind are proposed."""
+_FRACTIONAL = 1e-6
+_LEAST_ERROR = 1e-5
+"""Metres by which a head drop must miss its curve for a cut of the flow range to be of use."""
+
+Halves = tuple[Box, Box]
+
+
+def throttle(system: System, point: Point) -> Floats:
+    """The part of each arc's head drop that its flow does not account for."""
+    return point.drop - _losses(system.curve, point.flow)
+
+
+def cuts(system: System, box: Box, point: Point, price: Floats) -> Iterator[Halves]:
+    """Promising pairs of boxes that each cover `box`. None if `point` is a true state."""
+    taken = throttle(system, point)
+    placed = system.has_valve(box)
+    share = np.where(placed, 0.0, (point.weight * system.costly).sum(axis=1))
+    use = np.where(share > _FRACTIONAL, np.abs(taken) + share * 1e-3, 0.0)
+    for link in dict.fromkeys(system.link[_largest(use, _VALVES)].tolist()):
+        yield _by_valve(system, box, link)
+
+    doubt = 1 - point.weight.max(axis=1)
+    mixed = (doubt > _FRACTIONAL) & (share <= _FRACTIONAL)
+    for arc in _largest(np.where(mixed, doubt * (price + 1e-3), 0.0), _PIECES):
+        yield _by_piece(box, arc, int(point.weight[arc].argmax()))
+
+    piece = point.weight.argmax(axis=1)
+    error = np.select([piece == FORWARD, piece == BACKWARD], [-taken, taken], np.abs(taken))
+    blur = _losses(system.curve, point.flow + system.flow_slack) + taken - point.drop
+    error -= system.head_slack + 2 * blur + STATUS_HEAD * (piece != PLAIN)
+    span = box.hull(box.flow)
+    wide = span[:, HIGH] - span[:, LOW] > system.flow_slack
+    wrong = (error > _LEAST_ERROR) & (doubt <= _FRACTIONAL) & wide
+    for arc in _largest(np.where(wrong, error * (price + 1e-3), 0.0), _FLOWS):
+        if box.alive[arc].sum() > 1:
+            yield _by_piece(box, arc, piece[arc])
+        else:
+            yield _by_flow(box, arc, (span[arc].mean() + point.flow[arc]) / 2)
+    yield from _by_status(system, box, point)
+
+
+def _by_status(system: System, box: Box, point: Point) -> Iterator[Halves]:
+    """Cuts that let propagation apply a rule that no row expresses."""
+    shut = STATUS_FLOW + 3 * system.flow_slack
+    span = box.hull(box.flow)
+    passing = np.abs(point.flow) > 2 * shut
+    unsure = passing & (span[:, LOW] < shut) & (span[:, HIGH] > -shut)
+
+    placed = system.has_valve(box) & passing
+    two_way = np.intersect1d(
+        system.link[placed & (point.flow > 0)], system.link[placed & (point.flow < 0)]
+    )
+    for arc in np.flatnonzero(unsure & np.isin(system.link, two_way))[:1]:
+        yield _by_flow(box, arc, np.sign(point.flow[arc]) * shut)
+
+    off_setting = np.abs(point.head[system.held_node] - system.held_head) > 2 * STATUS_HEAD
+    for arc in np.flatnonzero((system.held_node >= 0) & off_setting):
+        piece = int(point.weight[arc].argmax())
+        too_high = point.head[system.held_node[arc]] > system.held_head[arc]
+        if box.alive[arc].sum() > 1 and (piece == FORWARD or (piece == PLAIN and too_high)):
+            yield _by_piece(box, arc, piece)
+        elif piece == FORWARD and unsure[arc]:
+            yield _by_flow(box, arc, shut)
+
+
+def _by_valve(system: System, box: Box, link: int) -> Halves:
+    with_valve, without = box.copy(), box.copy()
+    with_valve.placed[link] = True
+    without.alive[(system.link == link)[:, None] & system.costly] = False
+    return with_valve, without
+
+
+def _by_piece(box: Box, arc: int, piece: int) -> Halves:
+    within, elsewhere = box.copy(), box.copy()
+    within.alive[arc] = np.arange(3) == piece
+    elsewhere.alive[arc, piece] = False
+    return within, elsewhere
+
+
+def _by_flow(box: Box, arc: int, flow: float) -> Halves:
+    below, above = box.copy(), box.copy()
+    below.flow[arc, :, HIGH] = np.minimum(box.flow[arc, :, HIGH], flow)
+    above.flow[arc, :, LOW] = np.maximum(box.flow[arc, :, LOW], flow)
+    return below, above
+
+
+def _largest(scores: Floats, count: int) -> list[int]:
+    """The places of the highest positive scores, best first."""
+    return [arc for arc in np.argsort(-scores, kind="stable")[:count].tolist() if scores[arc] > 0]
+
+
+@njit(cache=True)
+def _losses(curves: Curves, flow: Floats) -> Floats:
+    loss = np.empty(len(flow))
+    for arc in range(len(flow)):
+        loss[arc] = loss_at(curves[arc], flow[arc])
+    return loss

@@ -1,0 +1,192 @@
+"""Each kind of link as a curve and three pieces that cover every status EPANET may give it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...data.arrays import Bools, Floats, Ints
+from ...data.errors import UnsupportedError
+from ...data.network import LinkKind, LinkMode, Network
+from ...data.units import CUBIC_FOOT, FOOT
+from ...data.valve_problem import ValveProblem
+from ...hydraulics.laws import MINOR_CONSTANT, pipe_law
+from ...hydraulics.pumps import PowerCurve, pump_curve
+from ...hydraulics.quadratic import quadratic_law
+from ..curves import CURVE, Curves, curves_of, flows_around
+from .system import BACKWARD, FORWARD, HIGH, LOW, PLAIN, STATUS_FLOW, STATUS_HEAD
+
+_HEAD_SLACK = 2e-6
+"""Metres, for what EPANET's last iteration leaves and for its straightened laws near no flow."""
+_OPEN_VALVE = 1e-6 * FOOT / CUBIC_FOOT
+"""The linear resistance that EPANET gives an open valve without a minor loss."""
+_SHUT = (-STATUS_FLOW, STATUS_FLOW)
+_ONWARD = {FORWARD: (-STATUS_FLOW, math.inf), BACKWARD: (-math.inf, STATUS_FLOW)}
+
+
+@dataclass(frozen=True, eq=False)
+class Arcs:
+    """Arcs of one load case while they are put together. See `System` and `Box` for the fields."""
+
+    curve: Curves
+    head_slack: Floats
+    flow: Floats
+    """NaN for a piece that the arc does not have."""
+    costly: Bools
+    held_node: Ints
+    held_head: Floats
+    lift: Floats
+    """The most head that the arc can give to the water that passes it."""
+
+    @classmethod
+    def plain(cls, curve: Curves) -> Arcs:
+        count = len(curve)
+        flow = np.full((count, 3, 2), np.nan)
+        flow[:, PLAIN] = -np.inf, np.inf
+        costly, slack = np.zeros((count, 3), dtype=bool), np.full(count, _HEAD_SLACK)
+        return cls(curve, slack, flow, costly, np.full(count, -1), np.zeros(count), np.zeros(count))
+
+
+def link_arcs(problem: ValveProblem, network: Network) -> Arcs:
+    """An arc for every link of one load case's network, open or not."""
+    law = quadratic_law(network) if problem.headloss == "quadratic" else pipe_law(network)
+    arcs = Arcs.plain(curves_of(law))
+    reset = {site.link for site in problem.sites}
+    for link in np.flatnonzero(network.is_open & (network.link_kind != LinkKind.PIPE)).tolist():
+        if network.link_kind[link] == LinkKind.PUMP:
+            _pump(arcs, network, link)
+        elif network.link_kind[link] == LinkKind.CHECK_VALVE:
+            _one_way(arcs, link)
+        else:
+            _valve(arcs, network, link, keeps_setting=link not in reset)
+    at_limit = (network.tank_limit[network.start] != 0) | (network.tank_limit[network.end] != 0)
+    for link in np.flatnonzero(at_limit & network.is_open).tolist():
+        _tank_link(arcs, network, link)
+
+    native = ~np.isnan(arcs.flow[..., LOW])
+    for link, sign, _, _ in problem.sites:
+        onward, against = (FORWARD, BACKWARD)[::sign]
+        if network.link_kind[link] == LinkKind.PRV and network.mode[link] == LinkMode.REGULATING:
+            continue
+        for piece, (low, high) in ((onward, _ONWARD[onward]), (against, _SHUT)):
+            if not native[link, piece]:
+                flow = arcs.flow[link, piece]
+                flow[:] = np.fmin(flow[LOW], low), np.fmax(flow[HIGH], high)
+                arcs.costly[link, piece] = True
+    return arcs
+
+
+def emitter_arcs(network: Network, nodes: Ints) -> Arcs:
+    """Arcs from junctions to the air at their elevation. EPANET lets an emitter draw water in."""
+    curve = np.zeros(len(nodes), CURVE)
+    curve["power"] = 1 / network.emitter_exponent
+    curve["scale"] = network.emitter[nodes] ** -curve["power"]
+    return Arcs.plain(curve)
+
+
+def demand_arcs(network: Network, nodes: Ints) -> Arcs:
+    """Arcs from junctions to the head at which their pressure-driven demand dries up."""
+    assert network.pressure_driven is not None
+    minimum, required, exponent = network.pressure_driven
+    curve, demand = np.zeros(len(nodes), CURVE), network.demand[nodes]
+    curve["power"] = 1 / exponent
+    curve["scale"] = (required - minimum) / demand ** curve["power"]
+    arcs = Arcs.plain(curve)
+    arcs.flow[:, PLAIN] = np.outer(demand, (0, 1))
+    arcs.flow[:, FORWARD] = demand[:, None] + (0, STATUS_FLOW)
+    arcs.flow[:, BACKWARD] = -STATUS_FLOW, 0
+    return arcs
+
+
+def _one_way(arcs: Arcs, link: int) -> None:
+    arcs.flow[link, PLAIN, LOW] = -STATUS_FLOW
+    arcs.flow[link, BACKWARD] = _SHUT
+
+
+def _pump(arcs: Arcs, network: Network, link: int) -> None:
+    pump, curve = pump_curve(network, link), arcs.curve[link]
+    arcs.flow[link, BACKWARD] = _SHUT
+    if isinstance(pump, PowerCurve):
+        arcs.curve[link] = (-pump.shutoff, pump.resistance, pump.exponent, 0, 0, 0, 0, 0)
+        if pump.exponent < 0:  # constant power, which EPANET gives up when nothing flows
+            arcs.flow[link, PLAIN, LOW], arcs.flow[link, FORWARD] = 0.0, _SHUT
+            arcs.lift[link] = math.inf
+            return
+    else:
+        flows = np.array([0, 0, *pump.flows])
+        _straighten(arcs, link, flows, -np.array([pump.gain(0.0), pump.heads[0], *pump.heads]))
+    arcs.lift[link] = arcs.head_slack[link] - curve["offset"]
+    backflow = flows_around(curve, curve["offset"] - STATUS_HEAD, -math.inf, 0.0)[LOW]
+    arcs.flow[link, PLAIN, LOW] = backflow - STATUS_FLOW
+
+
+def _straighten(arcs: Arcs, link: int, flows: Floats, losses: Floats) -> None:
+    """Enclose a curve of straight segments in a band along its last one, which never ends."""
+    slope = (losses[-1] - losses[-2]) / (flows[-1] - flows[-2])
+    rest = losses - slope * flows
+    arcs.curve[link] = ((rest.max() + rest.min()) / 2, 0, 2, max(slope, _OPEN_VALVE), 0, 0, 0, 0)
+    arcs.head_slack[link] += np.ptp(rest) / 2
+
+
+def _valve(arcs: Arcs, network: Network, link: int, keeps_setting: bool) -> None:
+    kind, setting = LinkKind(network.link_kind[link]), float(network.setting[link])
+    regulating = network.mode[link] == LinkMode.REGULATING
+    minor = network.minor_loss[link]
+    if regulating and kind == LinkKind.TCV:
+        minor = setting
+    if regulating and kind == LinkKind.FCV:  # it may throttle to less than its minor loss
+        minor = 0.0
+        arcs.flow[link, FORWARD], arcs.flow[link, BACKWARD] = _ONWARD[FORWARD], _ONWARD[BACKWARD]
+        if network.minor_loss[link] == 0:
+            arcs.flow[link, FORWARD] = setting - STATUS_FLOW, setting + STATUS_FLOW
+            arcs.flow[link, BACKWARD] = np.nan
+    square = MINOR_CONSTANT * network.units.flow_rounding**2 * minor / network.diameter[link] ** 4
+    arcs.curve[link] = (0, square, 2, 0 if square else _OPEN_VALVE, 0, 0, 0, 0)
+
+    if kind == LinkKind.GPV:
+        flows, losses = network.curves[link].T
+        if len(flows) < 2 or losses[-1] <= losses[-2]:
+            raise _unsupported(network, link, "a GPV whose curve does not end by rising")
+        at_rest = losses[0] - flows[0] * (losses[1] - losses[0]) / (flows[1] - flows[0])
+        flows, losses = np.append(0, flows), np.append(at_rest, losses)
+        _straighten(arcs, link, np.append(-flows, flows), np.append(-losses, losses))
+        arcs.lift[link] = max(-at_rest, 0.0)
+    elif regulating and kind == LinkKind.PBV and setting > 0:
+        if square:
+            raise _unsupported(network, link, "a PBV with a minor loss")
+        arcs.curve[link] = (setting, 0, 2, _OPEN_VALVE / 100, 0, 0, 0, 0)
+        arcs.lift[link] = setting
+    elif regulating and kind in (LinkKind.PRV, LinkKind.PSV):
+        _one_way(arcs, link)
+        arcs.flow[link, FORWARD] = _ONWARD[FORWARD]
+        # EPANET forces open a PRV that only inflows feed, whatever its setting.
+        if keeps_setting and not (network.demand < 0).any():
+            node = (network.end if kind == LinkKind.PRV else network.start)[link]
+            arcs.held_node[link], arcs.held_head[link] = node, network.elevation[node] + setting
+
+
+def _tank_link(arcs: Arcs, network: Network, link: int) -> None:
+    """A full tank shuts the links that would fill it, and an empty one those that would draw."""
+    for tank, outward in ((network.start[link], 1), (network.end[link], -1)):
+        if limit := network.tank_limit[tank]:
+            barred = BACKWARD if limit * outward > 0 else FORWARD
+            if network.link_kind[link] > LinkKind.PIPE:
+                for piece in (FORWARD, BACKWARD):
+                    flow = arcs.flow[link, piece]
+                    flow[:] = np.fmin(flow[LOW], -STATUS_FLOW), np.fmax(flow[HIGH], STATUS_FLOW)
+                arcs.held_node[link] = -1
+                continue
+            # The rule looks at heads, so it misses a flow that loses next to nothing.
+            seep = flows_around(arcs.curve[link], STATUS_HEAD, 0.0, math.inf)[HIGH] + STATUS_FLOW
+            side, sign = (HIGH, 1) if barred == FORWARD else (LOW, -1)
+            arcs.flow[link, barred] = _SHUT
+            arcs.flow[link, barred, side] = arcs.flow[link, PLAIN, side] = sign * seep
+
+
+def _unsupported(network: Network, link: int, what: str) -> UnsupportedError:
+    return UnsupportedError(
+        f"no bound can be proven with link '{network.link_ids[link]}', {what}; "
+        "the method `search` can take it"
+    )

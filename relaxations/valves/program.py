@@ -1,0 +1,132 @@
+"""The linear relaxation of the states in a box."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ...data.arrays import Floats, Ints
+from ..safe_lp import LinearProgram
+from .core import Core
+from .rows import Lines, hull_lines
+from .system import HIGH, LOW, Box, System
+
+LITRE = 1e-3
+"""Chain flows are in L/s, so that the solver's tolerances mean as little for them as for heads."""
+
+
+class Point(NamedTuple):
+    """A solution of the relaxation."""
+
+    head: Floats
+    flow: Floats
+    drop: Floats
+    weight: Floats
+    """By arc and piece."""
+
+
+@dataclass(frozen=True, eq=False)
+class Relaxation:
+    """Columns are heads, chain flows, weights of pieces, and valves that load cases share."""
+
+    system: System
+    core: Core
+    program: LinearProgram
+    lines: Lines
+    """What the first rows say."""
+    usual: Ints
+    """Each arc's piece that has no column: its weight is what the others leave of 1."""
+    piece_column: Ints
+    """By arc and piece; -1 if there is none."""
+
+    def objective(self) -> Floats:
+        cost = np.zeros(len(self.program.low))
+        cost[: len(self.system.node)] = self.system.is_junction / self.system.case_count
+        return cost
+
+    def point(self, values: Floats) -> Point:
+        system, core = self.system, self.core
+        head = values[: len(system.node)]
+        flow = core.base + core.sign * LITRE * values[len(head) + core.chain]
+        weight = np.where(self.piece_column >= 0, values[self.piece_column], 0.0)
+        weight[np.arange(len(flow)), self.usual] = 1 - weight.sum(axis=1)
+        return Point(head, flow, head[system.start] - head[system.end], weight)
+
+
+class _Rows:
+    """A sparse matrix with its row limits, written a block of rows at a time."""
+
+    def __init__(self) -> None:
+        self._entries: list[tuple[Ints, Ints, Floats]] = []
+        self._limits: list[Floats] = []
+        self._first = self._count = 0
+
+    def begin(self, count: int, low: Floats | float, high: Floats | float) -> None:
+        self._first, self._count = self._count, self._count + count
+        limits = np.empty((2, count))
+        limits[LOW], limits[HIGH] = low, high
+        self._limits.append(limits)
+
+    def put(self, rows: Ints | int, columns: Ints, values: Floats | float) -> None:
+        """Entries of the newest block. A column of -1 stands for no entry."""
+        row, column, value = np.broadcast_arrays(rows, columns, values)
+        kept = (column >= 0) & (value != 0)
+        self._entries.append((self._first + row[kept], column[kept], value[kept]))
+
+    def program(self, limits: Floats) -> LinearProgram:
+        rows, columns, values = map(np.concatenate, zip(*self._entries, strict=True))
+        matrix = csr_array((values, (rows, columns)), shape=(self._count, len(limits)))
+        row_low, row_high = np.concatenate(self._limits, axis=1)
+        return LinearProgram(matrix, row_low, row_high, limits[:, LOW], limits[:, HIGH])
+
+
+def relax(system: System, core: Core, box: Box, cutoff: float) -> Relaxation:
+    """The relaxation of the states in a finite, propagated box that do not exceed `cutoff`."""
+    heads = len(system.node)
+    usual = np.argmax(box.alive * (2 - system.costly), axis=1)
+    weighted = box.alive & (np.arange(3) != usual[:, None])
+    weights = np.count_nonzero(weighted)
+    piece_column = np.full(weighted.shape, -1)
+    piece_column[weighted] = heads + len(core.leader) + np.arange(weights)
+    rows = _Rows()
+
+    lines = hull_lines(system, box, usual)
+    arc, index = lines.arc, np.arange(len(lines.arc))
+    shift = lines.flow_factor * core.base[arc]
+    rows.begin(len(arc), lines.low + shift, lines.high + shift)
+    rows.put(index, system.start[arc], lines.drop_factor)
+    rows.put(index, system.end[arc], -lines.drop_factor)
+    rows.put(index, heads + core.chain[arc], -lines.flow_factor * core.sign[arc] * LITRE)
+    rows.put(index[:, None], piece_column[arc], lines.piece_factor)
+
+    balance = core.balance.tocoo()
+    rows.begin(len(core.demand), core.demand / LITRE, core.demand / LITRE)
+    rows.put(balance.row, heads + balance.col, balance.data)
+
+    twice = np.flatnonzero(weighted.sum(axis=1) > 1)
+    rows.begin(len(twice), -np.inf, 1.0)
+    rows.put(np.arange(len(twice))[:, None], piece_column[twice], 1.0)
+
+    rows.begin(1, -np.inf, cutoff + system.datum)
+    rows.put(0, np.arange(heads), system.is_junction / system.case_count)
+
+    new_valve = np.where(system.costly & ~system.has_valve(box)[:, None], piece_column, -1)
+    spare = system.max_valves - np.count_nonzero(box.placed)
+    shared = 0
+    if system.case_count > 1:
+        arcs = np.flatnonzero((new_valve >= 0).any(axis=1))
+        links, link_of_arc = np.unique(system.link[arcs], return_inverse=True)
+        shared, first = len(links), heads + len(core.leader) + weights
+        rows.begin(len(arcs), -np.inf, 0.0)
+        rows.put(np.arange(len(arcs))[:, None], new_valve[arcs], 1.0)
+        rows.put(np.arange(len(arcs)), first + link_of_arc, -1.0)
+        new_valve = first + np.arange(shared)
+    rows.begin(1, -np.inf, spare)
+    rows.put(0, new_valve, 1.0)
+
+    flows = box.hull(box.flow)[core.leader] / LITRE
+    limits = np.concatenate([box.head, flows, np.tile([0.0, 1.0], (weights + shared, 1))])
+    return Relaxation(system, core, rows.program(limits), lines, usual, piece_column)

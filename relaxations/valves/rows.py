@@ -1,0 +1,120 @@
+"""Linear inequalities for the convex hull of each arc's pieces.
+
+With a weight y for each piece, summing to 1, any direction (a, b) gives
+
+    sum of y * least  <=  a * drop - b * flow  <=  sum of y * most,
+
+where `least` and `most` are the extremes over the piece. A piece's ranges hold only while the
+arc is in it, so a pipe without a valve keeps a narrow envelope however far a valve could move it.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from ...data.arrays import Floats, Ints
+from ..curves import intercepts, loss_at
+from ..envelopes import side_slope
+from .system import BACKWARD, FORWARD, HIGH, LOW, PLAIN, STATUS_HEAD, Box, System
+
+_NEGLIGIBLE = 1e-4
+"""Metres between a chord and its curve below which the chord alone will do."""
+_MOST_LINES = 12
+
+
+class Lines(NamedTuple):
+    """low <= drop_factor * drop - flow_factor * flow + piece_factor @ y <= high, a row each."""
+
+    arc: Ints
+    drop_factor: Floats
+    flow_factor: Floats
+    piece_factor: Floats
+    low: Floats
+    high: Floats
+
+
+def hull_lines(system: System, box: Box, usual: Ints) -> Lines:
+    """The rows of all arcs, with the weight of each arc's `usual` piece eliminated."""
+    arc, side, drop_factor, flow_factor, extremes = _directions(system, box)
+    rows = np.arange(len(arc))
+    low, high = extremes[rows, usual[arc]].T
+    chosen = extremes[rows, :, (side > 0).astype(int)]
+    factor = np.where(box.alive[arc], np.where(side > 0, high, low)[:, None] - chosen, 0.0)
+    low, high = np.where(side > 0, -np.inf, low), np.where(side < 0, np.inf, high)
+    return Lines(arc, drop_factor, flow_factor, factor, low, high)
+
+
+@njit(cache=True)
+def _directions(system: System, box: Box) -> tuple[Ints, Ints, Floats, Floats, Floats]:
+    """For each row: its arc, side (-1 lower, 1 upper, 0 both), direction, and extremes by piece."""
+    size = 2 * _MOST_LINES * len(system.start)
+    arcs, sides = np.empty(size, dtype=np.int64), np.empty(size, dtype=np.int64)
+    drop_factor, flow_factor = np.ones(size), np.empty(size)
+    count = 0
+    for arc in range(len(system.start)):
+        first, curve = count, system.curve[arc]
+        pieces = box.alive[arc, PLAIN] + box.alive[arc, FORWARD] + box.alive[arc, BACKWARD]
+        for piece in range(3):
+            if not box.alive[arc, piece]:
+                continue
+            low, high = box.flow[arc, piece, LOW], box.flow[arc, piece, HIGH]
+            chord = (loss_at(curve, high) - loss_at(curve, low)) / max(high - low, 1e-12)
+            least, most = intercepts(curve, chord, low, high)
+            if piece != PLAIN and box.alive[arc, PLAIN]:
+                continue
+            for side in (-1, 1):
+                if piece == (FORWARD if side > 0 else BACKWARD):
+                    continue
+                outer = side_slope(curve, low, high, side, 0.0)
+                inner = side_slope(curve, low, high, side, 1.0)
+                curved = most - least > _NEGLIGIBLE and outer != inner
+                middle = side_slope(curve, low, high, side, 0.5) if curved else chord
+                if low * high >= 0:
+                    middle = chord
+                if side > 0 and pieces == 1 and piece == PLAIN and flow_factor[first] == middle:
+                    sides[first] = 0
+                else:
+                    sides[count], flow_factor[count] = side, middle
+                    count += 1
+                for slope in (outer, inner):
+                    if curved:
+                        sides[count], flow_factor[count] = side, slope
+                        count += 1
+        if pieces > 1:
+            for side in (-1, 1):
+                sides[count], flow_factor[count] = side, 0.0
+                sides[count + 1], drop_factor[count + 1], flow_factor[count + 1] = side, 0.0, -1e3
+                count += 2
+        elif not box.alive[arc, PLAIN]:
+            sides[count], flow_factor[count] = 0, 0.0
+            count += 1
+        arcs[first:count] = arc
+
+    extremes = np.zeros((count, 3, 2))
+    for row in range(count):
+        for piece in range(3):
+            if box.alive[arcs[row], piece]:
+                ends = _extremes(system, box, arcs[row], piece, drop_factor[row], flow_factor[row])
+                extremes[row, piece, LOW], extremes[row, piece, HIGH] = ends
+    return arcs[:count], sides[:count], drop_factor[:count], flow_factor[:count], extremes
+
+
+@njit(cache=True, inline="always")
+def _extremes(
+    system: System, box: Box, arc: int, piece: int, drop_factor: float, slope: float
+) -> tuple[float, float]:
+    """Of drop_factor * drop - slope * flow over one piece, where drop_factor is 0 or 1."""
+    low, high = box.flow[arc, piece, LOW], box.flow[arc, piece, HIGH]
+    least = drop_factor * box.drop[arc, piece, LOW] - max(slope * low, slope * high)
+    most = drop_factor * box.drop[arc, piece, HIGH] - min(slope * low, slope * high)
+    if drop_factor and slope:
+        blur = system.flow_slack
+        below, above = intercepts(system.curve[arc], slope, low - blur, high + blur)
+        slack = system.head_slack[arc] + abs(slope) * blur + (piece != PLAIN) * STATUS_HEAD
+        least = max(least, below - slack if piece != BACKWARD else -math.inf)
+        most = min(most, above + slack if piece != FORWARD else math.inf)
+    return least - 1e-10, most + 1e-10

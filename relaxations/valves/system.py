@@ -1,0 +1,94 @@
+"""A valve problem as one graph over all load cases, and the boxes that enclose its states.
+
+Every arc is in one of three pieces, with drop = head(start) - head(end):
+
+    PLAIN      drop  = loss(flow)
+    FORWARD    drop >= loss(flow)    throttled or closed, with the higher head at the start
+    BACKWARD   drop <= loss(flow)    throttled or closed, with the higher head at the end
+
+What a link is, and where it may take a valve, only decides each piece's range of flows and
+whether the piece uses up a valve. A link with a new valve never counts as PLAIN.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...data.arrays import Bools, Floats, Ints
+from ...data.units import CUBIC_FOOT, FOOT
+from ..curves import Curves
+
+PLAIN, FORWARD, BACKWARD = 0, 1, 2
+LOW, HIGH = 0, 1
+
+STATUS_HEAD = 0.00051 * FOOT
+"""EPANET changes a valve's status only once heads are 0.0005 ft past the switching point."""
+STATUS_FLOW = 0.000105 * CUBIC_FOOT
+"""Likewise, it closes a valve only once 0.0001 ft³/s run backwards."""
+
+
+class System(NamedTuple):
+    """Arcs are open links, emitters and pressure-driven demands, once for each load case."""
+
+    start: Ints
+    end: Ints
+    curve: Curves
+    link: Ints
+    """The network's link behind each arc; -1 for an emitter or a demand."""
+    arc_case: Ints
+    costly: Bools
+    """By arc and piece: whether the piece needs a new valve on the link."""
+    head_slack: Floats
+    """By how much an arc's true loss may differ from its curve."""
+    held_node: Ints
+    """The outlet of an existing PRV or the inlet of a PSV whose setting stays; else -1."""
+    held_head: Floats
+
+    node: Ints
+    """The network's node behind each head; -1 for the air that an emitter or demand feeds."""
+    node_case: Ints
+    is_junction: Bools
+    demand: Floats
+
+    flow_slack: float
+    """By how much EPANET's flows may differ from flows that balance exactly."""
+    case_count: int
+    max_valves: int
+    datum: float
+    """The part of the sum of heads that is elevation."""
+
+    def objective(self, head: Floats) -> float:
+        """The sum of junction pressures, averaged over the load cases."""
+        return float(head[self.is_junction].sum() / self.case_count - self.datum)
+
+    def has_valve(self, box: Box) -> Bools:
+        """By arc: whether its link has a new valve for certain."""
+        return np.asarray(box.placed[self.link] & (self.link >= 0))
+
+
+class Box(NamedTuple):
+    """Ranges in SI units, with LOW and HIGH along the last axis."""
+
+    head: Floats
+    alive: Bools
+    """By arc and piece: whether the arc may be in the piece."""
+    flow: Floats
+    """By arc and piece: the flow, given that the arc is in the piece."""
+    drop: Floats
+    placed: Bools
+    """By link of the network: whether it has a new valve for certain."""
+
+    def copy(self) -> Box:
+        return Box(*(array.copy() for array in self))
+
+    def hull(self, ranges: Floats) -> Floats:
+        """`flow` or `drop` of each arc, whichever piece it is in."""
+        low = ranges[..., LOW].min(axis=1, where=self.alive, initial=np.inf)
+        high = ranges[..., HIGH].max(axis=1, where=self.alive, initial=-np.inf)
+        return np.stack([low, high], axis=1)
+
+    def is_finite(self) -> bool:
+        arrays = self.head, self.flow[self.alive], self.drop[self.alive]
+        return all(np.isfinite(array).all() for array in arrays)
