@@ -12,8 +12,8 @@ from ...data.solutions import Design
 from ...hydraulics.evaluator import Engine
 from ..genetic import Breeder, Population
 from .cna import betweenness_designs
+from .evolution import first_generation
 from .front import Front
-from .ga import first_generation
 from .scoring import Scorer, known_design, largest_design, require_population, require_range
 
 _RECORD_EVERY = 200
