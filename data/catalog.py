@@ -32,4 +32,4 @@ class Catalog:
     @classmethod
     def from_formula(cls, diameters_mm: Iterable[float], k: float, x: float) -> Catalog:
         """Prices of k * D ** x a metre, with D in mm."""
-        return cls({size: k * size**x if size > 0 else 0.0 for size in diameters_mm})
+        return cls({size: k * size**x if 1 <= size < 1e5 else 0.0 for size in diameters_mm})

@@ -5,7 +5,10 @@ from __future__ import annotations
 import codecs
 import os
 import uuid
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from itertools import product
 from os import PathLike
 from pathlib import Path
 
@@ -18,10 +21,32 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_READ: ContextVar[list[Path]] = ContextVar("files read")
+
+
+@contextmanager
+def files_read() -> Iterator[list[Path]]:
+    """Collect the paths of the files that are read meanwhile, so as never to overwrite them."""
+    token = _READ.set(paths := [])
+    try:
+        yield paths
+    finally:
+        _READ.reset(token)
+
+
+def refuse_overwrite(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
+    """Raise if writing `outputs` would replace one of `inputs`, under whatever name."""
+    for output, source in product(outputs, inputs):
+        with suppress(OSError):
+            if output.samefile(source):
+                raise InputError(
+                    f"{output} is an input and would be overwritten; choose another --out"
+                )
 
 
 def read_bytes(path: str | PathLike[str]) -> bytes:
     """A file's content, or an `InputError` that says why there is none."""
+    _READ.get([]).append(Path(path))
     try:
         with Path(path).open("rb") as file:
             size = os.fstat(file.fileno()).st_size
@@ -30,6 +55,8 @@ def read_bytes(path: str | PathLike[str]) -> bytes:
         raise InputError(f"{path}: no such file") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    except ValueError:
+        raise InputError(f"{path!r}: not a file name") from None
     if max(size, len(content)) > MAX_FILE_BYTES:
         raise InputError(f"{path}: larger than the limit of {MAX_FILE_BYTES >> 20} MiB")
     return content

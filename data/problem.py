@@ -21,6 +21,8 @@ PRESSURE_TOLERANCE = 1e-3
 """Metres by which EPANET may find a feasible solution outside a pressure limit."""
 VELOCITY_TOLERANCE = 1e-3
 """The same for the velocity limit, in m/s."""
+ENGINE_ERROR = 1e-4
+"""How far EPANET's heads (m) and velocities (m/s) are taken to lie from the exact state."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,14 +36,21 @@ class Case:
     max_velocity: float
     """In pipes; inf if there is no limit."""
 
-    def widened(self) -> Case:
-        """The limits with the check's tolerances, which a lower bound has to cover."""
+    def widened(self, more: float = 0.0) -> Case:
+        """The limits with the check's tolerances, and `more` on top."""
         return Case(
             self.network,
-            self.min_head - PRESSURE_TOLERANCE,
-            self.max_head + PRESSURE_TOLERANCE,
-            self.max_velocity + VELOCITY_TOLERANCE,
+            self.min_head - PRESSURE_TOLERANCE - more,
+            self.max_head + PRESSURE_TOLERANCE + more,
+            self.max_velocity + VELOCITY_TOLERANCE + more,
         )
+
+    def accepted(self) -> Case:
+        """Limits that the exact steady state keeps whenever EPANET's passes the check.
+
+        A lower bound has to cover these.
+        """
+        return self.widened(ENGINE_ERROR)
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,6 +10,7 @@ from pipebound.data.run import Run
 from pipebound.hydraulics.check import judge
 
 INPUTS = Path(__file__).parent / "inputs"
+FIXTURES = Path(__file__).parent / "fixtures"
 _ROUGHNESS = {"H-W": (90, 140), "D-W": (0.01, 1.0), "C-M": (0.010, 0.014)}
 
 

@@ -10,6 +10,7 @@ import sys
 import tempfile
 import weakref
 from collections.abc import Iterable
+from contextlib import suppress
 from enum import IntEnum
 from functools import cache
 from importlib.util import find_spec
@@ -102,10 +103,18 @@ def library() -> ctypes.CDLL:
         file = "darwin-arm/libepanet2.dylib" if arm else "darwin-x64/libepanet22.dylib"
     else:
         file = "linux-x64/libepanet22.so"
+        _let_owa_epanet_go_first()
     try:
         return ctypes.CDLL(str(wntr_folder() / "epanet" / "libepanet" / file))
     except OSError as error:
         raise SolverError(f"WNTR's EPANET library does not load here: {error}") from None
+
+
+def _let_owa_epanet_go_first() -> None:
+    """Both libraries go by one name, and `import epanet.toolkit` binds to the first one loaded."""
+    with suppress(OSError, ValueError):
+        if (spec := find_spec("epanet")) and spec.origin:
+            ctypes.CDLL(str(Path(spec.origin).with_name("libepanet2.so")))
 
 
 def wntr_folder() -> Path:

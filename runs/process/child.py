@@ -84,6 +84,7 @@ class _Child(event.Listener):  # type: ignore[misc]
         self._jobs: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
         self._run: _ReportingRun | None = None
         self._compiling: list[float] = []
+        self._preloaded = False
 
     def send(self, message: Message) -> None:
         with self._sending:
@@ -100,11 +101,18 @@ class _Child(event.Listener):  # type: ignore[misc]
             if name == "job":
                 self._accept(*values)
             elif name == "import":
+                self._discount_loading()
                 self._jobs.put(partial(self._attempt, values[0].load))
             elif self._run is not None:
                 self._run.hear(name, *values)
         kill_descendants(os.getpid())  # the parent is gone, and nobody wants the answer
         os._exit(0)
+
+    def _discount_loading(self) -> None:
+        """Whoever preloads is timing the method, so loading cached kernels is not counted."""
+        if not self._preloaded:
+            self._preloaded = True
+            event.register("numba:compiler_lock", self)
 
     def _accept(self, pickled: bytes, sent: float, folder: str, news: list[Message]) -> None:
         try:

@@ -1,0 +1,64 @@
+"""The `pipebound` command. Commands import what they need when they run, so help is quick."""
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+from ..data.errors import InputError, PipeboundError, UnsupportedError
+from . import catalogue, networks, solving, studies
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (
+    solving.valves,
+    solving.size,
+    solving.calibrate,
+    networks.inspect,
+    networks.simulate,
+    networks.export,
+    networks.generate,
+    studies.study,
+    studies.report,
+    catalogue.fetch,
+):
+    app.command()(command)
+app.command("list")(catalogue.list_all)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"pipebound {version('pipebound')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Place valves, size pipes and calibrate water networks, with proven optimality gaps.
+
+    Exit status: 0 done, 1 no feasible solution, 2 bad input.
+    """
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a legacy console must not fail on a name
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="pipebound")
+    except PipeboundError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError | UnsupportedError) else 1)

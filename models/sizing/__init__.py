@@ -1,0 +1,1 @@
+"""Pyomo models that choose pipe diameters."""

@@ -1,0 +1,136 @@
+"""The ILP of Páez et al. (equations 9 to 12): with the flows given, losses are linear in sizes."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+
+from ...data.arrays import Floats
+from ...data.errors import InputError
+from ...data.network import LinkKind, LinkMode
+from ...data.problem import Case
+from ...data.sizing_problem import SizingProblem
+from ...data.state import State
+from ...hydraulics.laws import pipe_law
+from ...hydraulics.loops.basis import live_links, loop_basis
+from ..solvers import Model
+from .choice import add_choice, allowed_sizes
+
+_ABSURD_LOSS = 2000.0
+"""Metres. Sizes that would lose more are left out, which keeps the matrix well scaled."""
+_STILL = 1e-7
+
+
+class _Losses(NamedTuple):
+    flow: Floats
+    """By link, with a pipe's flow moved to the sized pipe beside it."""
+    by_size: Floats
+    """Sized pipes by sizes; infinite where a size cannot carry the flow."""
+    merged: set[int]
+    """The links whose flow was moved."""
+
+
+def given_flow_model(problem: SizingProblem, states: Sequence[State]) -> Model:
+    """Least cost if the water runs as in `states`, one for each load case.
+
+    On a branched network without emitters this is the sizing problem itself. In a loop, no
+    discrete sizes give exactly the assumed flows, so a pipe there may have head to spare.
+    Pumps and valves keep the head difference that they have in `states`.
+    """
+    if len(states) != len(problem.cases):
+        raise InputError(f"give a state for each of the {len(problem.cases)} load cases")
+    losses = [_losses(problem, c, s) for c, s in zip(problem.cases, states, strict=True)]
+    allowed = allowed_sizes(problem) & np.all([x.by_size < _ABSURD_LOSS for x in losses], axis=0)
+    allowed[~allowed.any(axis=1), -1] = True
+    model = pyo.ConcreteModel(f"{problem.network.name}: sizes for given flows")
+    add_choice(model, problem, allowed)
+    model.case = pyo.Block(range(len(states)))
+    for index, (case, state) in enumerate(zip(problem.cases, states, strict=True)):
+        _add_heads(model.case[index], case)
+        _add_energy(model.case[index], problem, state, losses[index])
+    return model
+
+
+def _add_heads(block: Model, case: Case) -> None:
+    """least ≤ head ≤ greatest at junctions (equation 6); sources have their own."""
+    network = case.network
+    low = np.where(network.is_junction, case.min_head, network.head).tolist()
+    high = np.where(network.is_junction, case.max_head, network.head).tolist()
+    limits = dict(zip(network.node_ids, zip(low, high, strict=True), strict=True))
+    block.head = pyo.Var(network.node_ids, bounds=limits)
+
+
+def _add_energy(block: Model, problem: SizingProblem, state: State, losses: _Losses) -> None:
+    """head upstream - head downstream = Σ loss · choose (equation 11), or ≥ in a loop."""
+    network, model = state.network, block.model()
+    exact = loop_basis(network, problem.sized[problem.optional]).is_branch & network.is_pipe
+    own_loss = pipe_law(network, diameter=network.diameter.clip(1e-3)).loss(np.abs(losses.flow))
+    row_of = {link: row for row, link in enumerate(problem.sized.tolist())}
+    block.energy = pyo.Constraint(network.link_ids)
+    for link in live_links(network).tolist():
+        name, ends = network.link_ids[link], (network.start[link], network.end[link])
+        if link in losses.merged or (abs(losses.flow[link]) < _STILL and not exact[link]):
+            continue
+        above, below = ends if losses.flow[link] >= 0 else ends[::-1]
+        if link in row_of:
+            by_size = losses.by_size[row_of[link]].clip(max=_ABSURD_LOSS).tolist()
+            loss = pyo.quicksum(by_size[s] * model.choose[name, s] for s in model.sizes[name])
+        elif network.link_kind[link] in (LinkKind.PUMP, LinkKind.PBV, LinkKind.TCV, LinkKind.GPV):
+            loss = float(state.head[above] - state.head[below])
+        else:
+            loss = float(own_loss[link])
+        outlet = block.head[network.node_ids[below]]
+        spare = block.head[network.node_ids[above]] - outlet - loss
+        block.energy[name] = spare == 0 if exact[link] else spare >= 0
+        if network.link_kind[link] == LinkKind.PRV and network.mode[link] == LinkMode.REGULATING:
+            held = float(network.elevation[below] + network.setting[link])
+            outlet.setub(max(min(held, outlet.bounds[1] or held), outlet.lb or -np.inf))
+
+
+def _losses(problem: SizingProblem, case: Case, state: State) -> _Losses:
+    """A sized pipe beside one fixed pipe shares their joint flow anew at each size."""
+    network, sized = case.network, problem.sized
+    built = problem.diameters > 0
+    law = pipe_law(network, sized[:, None], diameter=np.where(built, problem.diameters, 1.0))
+    flow = state.flow.copy()
+    rows, partners = _partners(problem, case)
+    along = np.where(network.start[partners] == network.start[sized[rows]], 1.0, -1.0)
+    flow[sized[rows]] += along * flow[partners]
+    carried = np.abs(flow[sized, None]) * np.ones(len(built))
+
+    beside = pipe_law(network, partners[:, None])
+    low, high, total = np.zeros_like(carried[rows]), carried[rows] * built, carried[rows]
+    for _ in range(50 if len(rows) else 0):
+        share = (low + high) / 2
+        too_much = law.take(rows).loss(share) > beside.loss(total - share)
+        low, high = np.where(too_much, low, share), np.where(too_much, share, high)
+    carried[rows] = low
+
+    by_size = np.where(built | (carried < _STILL), law.loss(carried), np.inf)
+    by_size[rows] = beside.loss(total - low)
+    most = case.max_velocity * np.pi / 4 * np.where(built, problem.diameters, 1.0) ** 2
+    by_size[carried > most] = np.inf
+    too_fast = total - low > case.max_velocity * network.area[partners, None]
+    by_size[rows] = np.where(too_fast, np.inf, by_size[rows])
+    return _Losses(flow, by_size, set(partners.tolist()))
+
+
+def _partners(problem: SizingProblem, case: Case) -> tuple[np.ndarray, np.ndarray]:
+    """Rows of sized pipes that have exactly one parallel pipe, a fixed one, and those pipes."""
+    network = case.network
+    between = defaultdict(list)
+    for link in np.flatnonzero(network.is_open & (network.link_kind == LinkKind.PIPE)).tolist():
+        between[frozenset((network.start[link], network.end[link]))].append(link)
+    row_of = {link: row for row, link in enumerate(problem.sized.tolist())}
+    pairs = [
+        (row_of[links[which]], links[1 - which])
+        for links in between.values()
+        for which in (0, 1)
+        if len(links) == 2 and links[which] in row_of and links[1 - which] not in row_of
+    ]
+    rows, partners = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
+    return rows, partners

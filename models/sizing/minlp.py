@@ -1,0 +1,99 @@
+"""Pipe sizing as a MINLP, and its continuous relaxation."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+import pyomo.environ as pyo
+
+from ...data.arrays import Ints
+from ...data.errors import listing, unknown
+from ...data.network import Network
+from ...data.problem import Case
+from ...data.sizing_problem import SizingProblem
+from ...data.solution_states import design_states
+from ...data.solutions import Design
+from ...data.state import State
+from ...hydraulics.laws import pipe_law
+from ...hydraulics.loops.basis import live_links
+from ..network.balances import add_balances, add_variables
+from ..network.case import COVERING, SMOOTH, CaseBuilder
+from ..network.links import add_link
+from ..network.ranges import case_ranges
+from ..solvers import Model
+from .choice import add_choice, allowed_sizes, chosen, set_choices
+from .sized_pipes import SizedPipes
+
+Formulation = Literal["split", "disaggregated"]
+_DEEPEST_VACUUM = 100.0
+"""Metres of negative pressure, assumed not to be passed at junctions without a limit."""
+
+
+def sizing_model(
+    problem: SizingProblem,
+    *,
+    start: Design | None = None,
+    formulation: Formulation = "split",
+    integer: bool = True,
+    covering: bool = False,
+) -> Model:
+    """Least cost subject to the network equations, initialised at `start` or the largest sizes.
+
+    `model.choose[pipe, size]` picks one of `problem.diameters`. `model.case[k]` has
+    `head[junction]` in metres and `flow[link]` in L/s. `model.assumptions` lists what the model
+    takes for granted. Without `integer`, "split" is the classic relaxation in which a pipe is
+    made of lengths of several sizes; "disaggregated" suits global solvers. A `covering` model
+    has no smoothing and all of the check's tolerances: if it assumes nothing, it contains every
+    design that the check accepts.
+    """
+    if formulation not in ("split", "disaggregated"):
+        raise unknown("formulation", formulation, ("split", "disaggregated"))
+    choices = problem.choices(start or Design({}))
+    model = pyo.ConcreteModel(name="sizing")
+    add_choice(model, problem, allowed_sizes(problem), integer)
+    set_choices(model, choices)
+    model.case = pyo.Block(range(len(problem.cases)))
+    states = design_states(problem, problem.design(choices))
+    assumptions: list[str] = []
+    for case, block, state in zip(problem.cases, model.case.values(), states, strict=True):
+        limits = case.accepted() if covering else case
+        builder = _builder(problem, limits, block, state, covering)
+        add_variables(builder)
+        pipes = SizedPipes(builder, problem, limits.max_velocity)
+        for link in live_links(case.network).tolist():
+            if link in pipes.rows:
+                pipes.add(link, formulation == "split")
+            else:
+                add_link(builder, link, {}, reversible=False)
+        add_balances(builder)
+        assumptions += builder.ranges.assumptions
+        if builder.frozen:
+            assumptions.append(f"links {listing(builder.frozen)} are frozen in their state")
+        if np.isinf(case.min_head[case.network.served]).any():
+            assumptions.append(f"no pressure falls below -{_DEEPEST_VACUUM:g} m")
+    model.assumptions = tuple(dict.fromkeys(assumptions))
+    return model
+
+
+def _builder(
+    problem: SizingProblem, case: Case, block: Model, state: State, covering: bool
+) -> CaseBuilder:
+    """The widest pipes give the widest ranges of flow."""
+    network = _with_widest(case.network, problem.sized, problem.diameters[-1])
+    floor = np.where(np.isinf(case.min_head), network.elevation - _DEEPEST_VACUUM, case.min_head)
+    law, state = pipe_law(network), replace(state, network=network)
+    ranges = case_ranges(replace(case, network=network, min_head=floor), law, state)
+    return CaseBuilder(block, law, ranges, state, COVERING if covering else SMOOTH)
+
+
+def _with_widest(network: Network, pipes: Ints, size: float) -> Network:
+    diameter = network.diameter.copy()
+    diameter[pipes] = size
+    return replace(network, diameter=diameter)
+
+
+def read_design(problem: SizingProblem, model: Model) -> Design:
+    """The diameters in a solved sizing model; a split pipe takes the size of its longest part."""
+    return problem.design(chosen(model))

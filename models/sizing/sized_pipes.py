@@ -1,0 +1,113 @@
+"""The energy equation of a pipe whose size is a decision."""
+
+from __future__ import annotations
+
+import numpy as np
+import pyomo.environ as pyo
+
+from ...data.network import Friction, LinkKind
+from ...data.sizing_problem import SizingProblem
+from ...hydraulics.laws import pipe_law
+from ..friction import LITRE, Term, pipe_loss, signed_power
+from ..network.case import CaseBuilder, bounded, sparse_variables
+
+_STILL = 1e-6
+
+
+class SizedPipes:
+    """Adds the sized pipes of one load case to its block. Flows are in L/s, heads in metres."""
+
+    def __init__(self, case: CaseBuilder, problem: SizingProblem, max_velocity: float) -> None:
+        self.case, self.problem = case, problem
+        self.rows = {link: row for row, link in enumerate(problem.sized.tolist())}
+        sizes = np.where(problem.diameters > 0, problem.diameters, 1.0)
+        self.law = pipe_law(case.network, problem.sized[:, None], diameter=sizes)
+        starts, ends = case.network.start[problem.sized], case.network.end[problem.sized]
+        high, low = case.ranges.high, case.ranges.low
+        fall = np.nan_to_num([high[starts] - low[ends], high[ends] - low[starts]], neginf=0).clip(0)
+        reach = np.minimum(self.law.flow(fall[..., None]), max_velocity * np.pi / 4 * sizes**2)
+        self.reach = reach * (problem.diameters > 0) / LITRE
+        """The most flow forwards and backwards, by pipe and size."""
+        for name in ("part_flow", "part_loss", "gap"):
+            case.block.add_component(name, sparse_variables())
+        case.block.capacity = pyo.ConstraintList()
+
+    def add(self, link: int, split: bool) -> None:
+        """head[start] - head[end] = loss + gap, where only an unbuilt or shut pipe has a gap."""
+        case, model = self.case, self.case.block.model()
+        name, row, (start, end) = case.network.link_ids[link], self.rows[link], case.ends(link)
+        choose = {size: model.choose[name, size] for size in model.sizes[name]}
+        built = {size: x for size, x in choose.items() if self.problem.diameters[size] > 0}
+        forward, backward = (
+            np.minimum(self.reach[side, row], case.ranges.most(link, sign)).tolist()
+            for side, sign in enumerate((1, -1))
+        )
+        flow, across = case.flow(link), case.head(start) - case.head(end)
+        if self._is_gated(link):
+            return
+        case.block.capacity.add(flow <= sum(forward[size] * x for size, x in built.items()))
+        case.block.capacity.add(flow >= -sum(backward[size] * x for size, x in built.items()))
+        if split:
+            smoothing = case.fidelity.smoothing
+            loss = sum(x * pipe_loss(self.law, (row, s), flow, smoothing) for s, x in built.items())
+        elif case.network.friction is Friction.DARCY_WEISBACH or self.law.minor[row].any():
+            loss = self._by_flow(link, built, forward, backward)
+        else:
+            loss = self._by_loss(link, built, forward, backward)
+        if len(built) < len(choose):
+            most, least = case.ranges.fall(start, end), -case.ranges.fall(end, start)
+            loss += self._part(case.block.gap[name], choose[0], least, most, pyo.value(across))
+        case.block.energy[name] = across == loss
+
+    def _is_gated(self, link: int) -> bool:
+        """A check valve, or a tank at its limit, keeps its state. True if that is shut."""
+        case = self.case
+        network, flow = case.network, float(case.reference.flow[link])
+        at_limit = network.tank_limit[list(case.ends(link))].any()
+        if network.link_kind[link] == LinkKind.PIPE and not at_limit:
+            return False
+        case.frozen.append(network.link_ids[link])
+        if abs(flow) < _STILL:
+            case.flow(link).fix(0)
+            return True
+        case.block.switching.add(flow * case.flow(link) >= 0)
+        return False
+
+    def _by_flow(
+        self, link: int, built: dict[int, Term], forward: list[float], backward: list[float]
+    ) -> Term:
+        """q = Σ q[size] and loss = Σ loss(size, q[size]), with q[size] = 0 unless it is chosen."""
+        case, name, row = self.case, self.case.network.link_ids[link], self.rows[link]
+        flow = case.flow(link)
+        parts = {
+            size: self._part(
+                case.block.part_flow[name, size], x, -backward[size], forward[size], flow.value
+            )
+            for size, x in built.items()
+        }
+        case.block.capacity.add(flow == sum(parts.values()))
+        smoothing = case.fidelity.smoothing
+        return sum(pipe_loss(self.law, (row, size), q, smoothing) for size, q in parts.items())
+
+    def _by_loss(
+        self, link: int, built: dict[int, Term], forward: list[float], backward: list[float]
+    ) -> Term:
+        """q|q|^(n-1) = Σ loss[size] / resistance[size]: one nonlinear term for the whole pipe."""
+        case, name, row = self.case, self.case.network.link_ids[link], self.rows[link]
+        exponent, flow = self.law.exponent, case.flow(link)
+        resistance = (self.law.resistance[row] * LITRE**exponent).tolist()
+        shape = signed_power(flow, exponent, case.fidelity.smoothing)
+        parts = {}
+        for size, x in built.items():
+            low, high = (resistance[size] * most[size] ** exponent for most in (backward, forward))
+            initial = resistance[size] * pyo.value(shape)
+            parts[size] = self._part(case.block.part_loss[name, size], x, -low, high, initial)
+        case.block.capacity.add(shape == sum(part / resistance[s] for s, part in parts.items()))
+        return sum(parts.values())
+
+    def _part(self, variable: Term, switch: Term, low: float, high: float, value: float) -> Term:
+        """low · switch ≤ variable ≤ high · switch."""
+        bounded(variable, low, high, value * switch.value)
+        self.case.block.capacity.add(variable <= high * switch)
+        self.case.block.capacity.add(variable >= low * switch)
+        return variable

@@ -1,0 +1,40 @@
+"""What this installation offers."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from typing import Any
+
+from ..data.downloads import MissingBenchmarkError
+from ..data.problem_file import ProblemFile, benchmark_names
+from ..models.solvers import available_solvers
+from .methods import PROBLEM_KINDS, methods
+from .studies.study_file import shipped_studies
+
+
+def inventory() -> dict[str, list[dict[str, Any]]]:
+    """Rows of methods, solvers, benchmarks and shipped studies."""
+    return {
+        "methods": [
+            {"problem": method.problem, "method": method.name, "summary": method.summary}
+            for kind in PROBLEM_KINDS
+            for method in methods(kind)
+        ],
+        "solvers": [asdict(solver) for solver in available_solvers()],
+        "benchmarks": [_benchmark(name) for name in benchmark_names()],
+        "studies": [{"study": name} for name in shipped_studies()],
+    }
+
+
+def _benchmark(name: str) -> dict[str, Any]:
+    file = ProblemFile.open(name)
+    try:
+        state = "ready" if file.network_path.is_file() else "needs fetch"
+    except MissingBenchmarkError:
+        state = "needs fetch"
+    return {
+        "benchmark": name,
+        "problems": ", ".join(file.kinds),
+        "state": state,
+        "title": file.title,
+    }
