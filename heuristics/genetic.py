@@ -155,15 +155,29 @@ def _fittest(
 
 @njit(cache=True)
 def _crowd(genes: Ints, fitness: Floats, children: Ints, child_fitness: Floats) -> None:
+    # Distances are between 16-bit copies, of which a vector instruction takes four times as many.
+    count, length = genes.shape
+    short, own = np.empty((count, length), np.int16), np.empty(length, np.int16)
+    worst = -np.inf
+    for row in range(count):
+        worst = max(worst, fitness[row])
+        for gene in range(length):
+            short[row, gene] = genes[row, gene]
     for child in range(len(children)):
+        if not child_fitness[child] < worst:
+            continue
+        for gene in range(length):
+            own[gene] = children[child, gene]
         nearest, least = 0, 2**62
-        for row in range(len(genes)):
-            distance = 0
-            for gene in range(genes.shape[1]):
-                distance += abs(genes[row, gene] - children[child, gene])
+        for row in range(count):
+            distance = np.int32(0)
+            for gene in range(length):
+                distance = np.int32(
+                    distance + np.int16(abs(np.int16(short[row, gene] - own[gene])))
+                )
             if distance < least:
-                nearest, least = row, distance
+                nearest, least = row, int(distance)
         if child_fitness[child] < fitness[nearest]:
             fitness[nearest] = child_fitness[child]
-            for gene in range(genes.shape[1]):
-                genes[nearest, gene] = children[child, gene]
+            for gene in range(length):
+                genes[nearest, gene], short[nearest, gene] = children[child, gene], own[gene]

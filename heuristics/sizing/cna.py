@@ -120,21 +120,17 @@ def _repair(
 
 
 class _Simulator:
-    """Solves one design after another, each from the flows of the last, and keeps the front."""
+    """Solves one design after another, and keeps the front."""
 
     def __init__(self, problem: SizingProblem, run: Run[Design], engine: Engine) -> None:
         self._scorer, self._front = Scorer(problem, run, engine), Front(problem)
-        self._flow: Floats | None = None
 
     def solve(self, choices: Ints) -> Scores | None:
         """None once the run is over."""
-        if not self._scorer.affordable(1):
-            return None
-        scores = self._scorer.score(choices[None], start=self._flow, states=True, resilience=True)
-        self._flow = scores.flow if scores.converged[0] else None
-        self._front.add(choices[None], scores)
-        if scores.feasible[0]:  # at once, as a large network's next solve may outlast the run
-            self._front.record(self._scorer.run)
+        scores = self._scorer.solve(choices, resilience=True)
+        if scores is not None and scores.feasible[0]:
+            self._front.add(choices[None], scores)
+            self._front.record(self._scorer.run)  # at once: the next solve may outlast the run
         return scores
 
     def finish(self) -> None:

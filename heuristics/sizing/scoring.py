@@ -25,6 +25,7 @@ class Scorer:
         self.evaluator = DesignEvaluator(problem, engine)
         self._cases = len(problem.cases)
         self._least_violation = math.inf
+        self._flow: Floats | None = None
 
     def affordable(self, designs: int) -> int:
         """How many of so many designs the run still allows."""
@@ -52,6 +53,14 @@ class Scorer:
             if violation[best := violation.argmin()] < 0.9 * self._least_violation:
                 self._least_violation = violation[best]
                 run.near_miss(self.problem.design(choices[best]))
+        return scores
+
+    def solve(self, choices: Ints, *, resilience: bool = False) -> Scores | None:
+        """One design with its state, from the flows of the last. None once the run is over."""
+        if not self.affordable(1):
+            return None
+        scores = self.score(choices[None], start=self._flow, states=True, resilience=resilience)
+        self._flow = scores.flow if scores.converged[0] else None
         return scores
 
 

@@ -8,27 +8,79 @@ from ...data.arrays import Ints
 from ...data.run import Run
 from ...data.sizing_problem import SizingProblem
 from ...data.solutions import Design
-from ...hydraulics.evaluator import Engine, Scores
-from .annealing.annealer import Annealer, Cooling
+from ...hydraulics.evaluator import Engine
+from .annealing.annealer import Annealer
 from .cna import grade_designs
 from .scoring import Scorer, known_design, largest_design, require_range
 
+_MOST_ANNEALED = 6_000
+"""Sized pipes beyond which too many limits bind at once for the annealer's dense rows."""
+_MOST_CHAINS = 8
+_CHAIN_LINKS = 4_000
+"""Links of all chains together: a large network gets fewer chains."""
+_FIRST_STAGES, _MOST_DOUBLINGS = 40, 6
+_HOT = (0.3, 1.0, 0.5, 2.0)
+"""Round by round. Hot starts move the water to other paths; mild ones keep its pattern."""
+_WARM = 0.1
+
 
 def search(
-    problem: SizingProblem, run: Run[Design], *, rounds: int = 6, engine: Engine = "auto"
+    problem: SizingProblem, run: Run[Design], *, rounds: int = 7, engine: Engine = "auto"
 ) -> None:
-    """Anneal `rounds` times, each time for longer."""
-    require_range("rounds", rounds, 1)
-    scorer = Scorer(problem, run, engine)
+    """Size supply trees, then anneal `rounds` times, each time for twice as long."""
+    require_range("rounds", rounds, 0)
+    searcher = Searcher(problem, run, engine)
+    searcher.construct()
+    searcher.improve(rounds)
 
-    def solve(choices: Ints) -> Scores | None:
-        return scorer.score(choices[None], states=True) if scorer.affordable(1) else None
 
-    grade_designs(problem, solve, 4)
-    annealer = Annealer(scorer)
-    for turn in range(rounds):
-        start = known_design(problem, run)
-        starts = np.tile(largest_design(problem) if start is None else start, (8, 1))
-        annealer.cool(starts, Cooling(1.0, 100 * 2**turn))
-        if run.done:
+class Searcher:
+    """The search in steps, between which a caller can do other work on the same run."""
+
+    def __init__(self, problem: SizingProblem, run: Run[Design], engine: Engine = "auto") -> None:
+        self._problem, self._run = problem, run
+        self._scorer = Scorer(problem, run, engine)
+        self._annealer: Annealer | None = None
+        self._round = 0
+        allowed = np.arange(len(problem.diameters)) >= problem.first_choice[:, None]
+        self._cheapest = np.where(allowed, problem.costs, np.inf).argmin(axis=1)
+
+    def construct(self) -> None:
+        """Try the cheapest design there is, and then tree designs."""
+        problem, scorer = self._problem, self._scorer
+        if len(problem.sized) <= _MOST_ANNEALED:
+            scorer.solve(self._cheapest)
+        if not self._at_floor():
+            grade_designs(problem, scorer.solve, 4 if len(problem.sized) <= _MOST_ANNEALED else 12)
+        if self._run.best is None:
+            scorer.solve(largest_design(problem))
+
+    def improve(self, rounds: int) -> None:
+        """Anneal from the run's best design, whoever found it, and again from the results."""
+        problem, run = self._problem, self._run
+        if len(problem.sized) > _MOST_ANNEALED or len(problem.diameters) < 2:
             return
+        wanted = int(np.clip(_CHAIN_LINKS // problem.network.link_count, 1, _MOST_CHAINS))
+        for _ in range(rounds):
+            if self._at_floor() or not (chains := self._scorer.affordable(wanted)):
+                return
+            annealer = self._annealer = self._annealer or Annealer(self._scorer)
+            stages = _FIRST_STAGES * 2 ** min(self._round, _MOST_DOUBLINGS)
+            with run.phase(0.7 * run.seconds_left, np.floor(0.7 * run.evaluations_left)):
+                starts = np.tile(self._best(), (chains, 1))
+                designs, costs = annealer.cool(starts, _HOT[self._round % len(_HOT)], stages)
+            starts = designs[np.argsort(costs, kind="stable")[np.arange(chains) // 2]]
+            starts[-1] = self._best()
+            annealer.cool(starts, _WARM, stages // 2)
+            self._round += 1
+
+    def _best(self) -> Ints:
+        known = known_design(self._problem, self._run)
+        return largest_design(self._problem) if known is None else known
+
+    def _at_floor(self) -> bool:
+        """Whether the best design has the cheapest size in every pipe, which is a proof."""
+        floor = self._problem.cost(self._cheapest)
+        if at_floor := self._run.objective <= floor * (1 + 1e-12):
+            self._run.prove(min(floor, self._run.objective))
+        return at_floor

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,82 +13,60 @@ from .response import ROW_BLOCK, empty_response
 from .tables import tabulate
 from .walk import Chains, Pace, advance
 
-P = dict(
-    moves=20,
-    radius=8,
-    rise=1.2,
-    fall=0.97,
-    pairs=0.5,
-    p0=0.05,
-    lp=1.0,
-    sel=0,
-    cold=0.005,
-    rows=1024,
-)
 _MOST_ROWS = 1024
-
-
-@dataclass(frozen=True)
-class Cooling:
-    """From `hot` down, in `stages` stretches with a hydraulic solve after each."""
-
-    hot: float
-    """In units of what it costs to widen an average pipe by one size."""
-    stages: int
+_MOVES_PER_PIPE = 20
+_LEAST_MOVES = 1000
+_COLD = 0.005
+_FIRST_PRICE = 0.05
+"""Of a metre at one junction, as a share of what a metre at every junction is worth."""
 
 
 class Annealer:
+    """Temperatures are in units of what it costs to widen an average pipe by one size."""
+
     def __init__(self, scorer: Scorer) -> None:
         self._scorer = scorer
         problem = self._problem = scorer.problem
         self._tables, self._pattern = tabulate(problem), plan_elimination(problem.network)
         self._limits = 2 * problem.network.node_count + problem.network.link_count
-        rows = min(math.ceil(self._limits / ROW_BLOCK) * ROW_BLOCK, P["rows"])
+        rows = min(math.ceil(self._limits / ROW_BLOCK) * ROW_BLOCK, _MOST_ROWS)
         self._response = empty_response(self._tables, rows)
 
-    def cool(self, starts: Ints, cooling: Cooling) -> tuple[Ints, Floats]:
+    def cool(self, starts: Ints, hot: float, stages: int) -> tuple[Ints, Floats]:
         """Each chain's cheapest feasible design and its cost; its start and inf if it has none.
 
-        If the run's budget is too short for the stages, the chains cool faster.
+        A stage is a hydraulic solve and a walk. If the run's budget is too short for all the
+        stages, the chains cool faster.
         """
         problem, scorer, run = self._problem, self._scorer, self._scorer.run
         count, pipes = starts.shape
         step = self._step_cost(starts[0])
-        scale = step * pipes / head_budget(problem)
-        price = np.full((count, len(problem.cases), self._limits), P["p0"] * scale)
+        metre = step * pipes / head_budget(problem)
+        price = np.full((count, len(problem.cases), self._limits), _FIRST_PRICE * metre)
         choices, best, record = starts.copy(), starts.copy(), np.full(count, np.inf)
         seconds, evaluations = run.seconds_left, run.evaluations_left
         flow = None
-        for stage in range(cooling.stages):
+        for stage in range(stages):
             if scorer.affordable(count) < count:
                 break
             scores = scorer.score(choices, start=flow, states=True)
             assert scores.head is not None and scores.flow is not None
             better = scores.feasible & (scores.cost < record)
             best[better], record[better] = choices[better], scores.cost[better]
-            if not scores.converged.all():
-                failed = ~scores.converged
-                choices[failed], flow = best[failed], None
-                continue
             spent = max(
                 _share(run.seconds_left, seconds), _share(run.evaluations_left, evaluations)
             )
-            progress = max(stage / cooling.stages, spent)
-            temperature = step * cooling.hot * (P["cold"] / cooling.hot) ** progress
             pace = Pace(
-                temperature=temperature,
-                moves=int(P["moves"] * max(pipes, 50)),
-                radius=P["radius"],
-                rise=P["rise"],
-                fall=P["fall"],
-                least_price=temperature * P["lp"],
-                most_price=1000 * scale,
-                pairs=P["pairs"],
+                temperature=step * hot * (_COLD / hot) ** max(stage / stages, spent),
+                moves=max(_MOVES_PER_PIPE * pipes, _LEAST_MOVES),
+                most_price=1000 * metre,
                 seed=int(run.rng.integers(1, 2**62)),
             )
-            flow = scores.flow
+            flow, solved = scores.flow, np.flatnonzero(scores.converged)
             chains = Chains(choices, scores.head, flow, price, record - problem.fixed_cost)
-            advance(self._tables, self._pattern, chains, self._response, pace)
+            advance(self._tables, self._pattern, chains, solved, self._response, pace)
+            if len(solved) < count:
+                choices[~scores.converged] = best[~scores.converged]
         return best, record
 
     def _step_cost(self, choices: Ints) -> float:
@@ -100,4 +77,4 @@ class Annealer:
 
 def _share(left: float, total: float) -> float:
     """How much of a budget is spent."""
-    return 0.0 if math.isinf(total) else 1 - left / total
+    return 1 - left / total if 0 < total < math.inf else 0.0

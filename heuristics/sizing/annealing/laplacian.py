@@ -5,12 +5,12 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from scipy.sparse import coo_array, diags_array, tril
 from scipy.sparse.linalg import splu
 
 from ....data.arrays import Floats, Ints
 from ....data.network import Network
+from .tables import inner, inner_fast
 
 
 class Pattern(NamedTuple):
@@ -31,9 +31,9 @@ class Pattern(NamedTuple):
 def plan_elimination(network: Network) -> Pattern:
     """A minimum-degree order of the junctions, and the fill that it causes."""
     count = network.junction_count
-    inner = (network.start < count) & (network.end < count)
-    ends = network.start[inner], network.end[inner]
-    joined = coo_array((np.ones(inner.sum()), ends), shape=(count, count))
+    between = (network.start < count) & (network.end < count)
+    ends = network.start[between], network.end[between]
+    joined = coo_array((np.ones(between.sum()), ends), shape=(count, count))
     both = joined + joined.T
     matrix = (diags_array(both.sum(axis=0) + 1e-6) - both).tocsc()
     factor = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
@@ -46,12 +46,12 @@ def plan_elimination(network: Network) -> Pattern:
     other = one + 1 + np.arange(len(one)) - np.repeat(np.cumsum(following) - following, following)
     place = np.append(factor.perm_c, np.full(network.node_count - count, count)).astype(np.int64)
     low, high = np.sort([place[network.start], place[network.end]], axis=0)
-    link_entry = np.where(inner, np.searchsorted(keys, low * count + high), -1)
+    link_entry = np.where(between, np.searchsorted(keys, low * count + high), -1)
     joins = np.searchsorted(keys, later[one] * count + later[other])
     return Pattern(place, first, later, joins, link_entry)
 
 
-@njit(cache=True, error_model="numpy")
+@inner
 def factorise(pattern: Pattern, weight: Floats, ground: Floats) -> None:
     """Turn conductances between junctions and to the ground into multipliers and 1 / pivots.
 
@@ -72,7 +72,7 @@ def factorise(pattern: Pattern, weight: Floats, ground: Floats) -> None:
         ground[node] = 1 / pivot
 
 
-@njit(cache=True, fastmath=True)
+@inner_fast
 def solve(pattern: Pattern, weight: Floats, inverse_pivot: Floats, columns: Floats) -> None:
     """Replace each column of inflows by the heads that it causes. The ground's row becomes 0."""
     first, later, width = pattern.first, pattern.later, columns.shape[1]
@@ -92,7 +92,7 @@ def solve(pattern: Pattern, weight: Floats, inverse_pivot: Floats, columns: Floa
                 columns[node, column] += share * columns[other, column]
 
 
-@njit(cache=True)
+@inner
 def partial_inverse(
     pattern: Pattern, weight: Floats, inverse_pivot: Floats, diagonal: Floats, entries: Floats
 ) -> None:

@@ -12,12 +12,11 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from ....data.arrays import Floats, Ints
 from ....data.network import LinkKind
 from .laplacian import Pattern, factorise, partial_inverse, solve
-from .tables import EXPONENT, Singles, Tables
+from .tables import EXPONENT, Singles, Tables, inner, inner_fast
 
 ROW_BLOCK = 32
 """Rows come in multiples of this, so that loops over them vectorise without a remainder."""
@@ -71,7 +70,7 @@ def empty_response(tables: Tables, rows: int) -> Response:
     )
 
 
-@njit(cache=True, error_model="numpy")
+@inner
 def linearise(tables: Tables, pattern: Pattern, point: Point, response: Response) -> int:
     """Fill in the point's load case of `response`, and return the number of rows in use."""
     links, junctions, entries = len(tables.start), len(pattern.first) - 1, len(pattern.later)
@@ -111,7 +110,7 @@ def linearise(tables: Tables, pattern: Pattern, point: Point, response: Response
     return rows
 
 
-@njit(cache=True, error_model="numpy")
+@inner
 def _conduct(tables: Tables, point: Point, area: Floats, conductance: Floats) -> None:
     """Each link's d flow / d loss, from its flow and loss. Pumps and valves count as quadratic."""
     for link in range(len(area)):
@@ -130,7 +129,7 @@ def _conduct(tables: Tables, point: Point, area: Floats, conductance: Floats) ->
             conductance[link] = min(max(flow, 1e-7) / (power * loss + 1e-9), _RIGID)
 
 
-@njit(cache=True)
+@inner
 def _assemble(
     tables: Tables, pattern: Pattern, point: Point, slope: Floats, weight: Floats, ground: Floats
 ) -> None:
@@ -147,7 +146,7 @@ def _assemble(
         ground[node] += _SHUT
 
 
-@njit(cache=True, error_model="numpy", fastmath=True)
+@inner_fast
 def _shifts(
     tables: Tables, point: Point, conductance: Floats, across: Floats, response: Response
 ) -> None:
@@ -155,14 +154,14 @@ def _shifts(
     case, size_area, resistance = point.case, tables.size_area, tables.resistance
     shift, speed = response.shift, response.speed
     for pipe, link in enumerate(tables.sized):
-        now, flow, inner = point.choices[pipe], point.flow[link], max(across[link], 1e-9)
+        now, flow, both = point.choices[pipe], point.flow[link], max(across[link], 1e-9)
         live = tables.is_open[case, link] and (tables.kind[link] == _PIPE or flow > 1e-7)
         loss = point.head[tables.start[link]] - point.head[tables.end[link]] if live else 0.0
         bypass = max(1 - conductance[link] * across[link], 1e-7)
         response.bypass[case, pipe] = bypass
-        outer = inner / bypass
+        outer = both / bypass
         drive = loss + outer * flow
-        near = max(abs(flow) if size_area[now] else abs(loss) / (2 * inner), 1e-7)
+        near = max(abs(flow) if size_area[now] else abs(loss) / (2 * both), 1e-7)
         logarithm = np.log(near)
         place = (logarithm - tables.least_log_flow) * tables.bins_per_log
         flow_bin = min(max(int(place + 0.5), 0), resistance.shape[1] - 1)
@@ -174,14 +173,14 @@ def _shifts(
             new = 2 * abs(drive) / (outer + np.sqrt(outer**2 + 4 * square * abs(drive)))
             square *= 1 - 2 * (2 - EXPONENT) * (new - near) / (new + near)
             new = 2 * drive / (outer + np.sqrt(outer**2 + 4 * square * abs(drive)))
-            shift[case, pipe, size] = (loss - square * new * abs(new)) / inner
+            shift[case, pipe, size] = (loss - square * new * abs(new)) / both
             speed[case, pipe, size] = abs(new) / max(size_area[size], 1e-12)
         if size_area[0] == 0:
             shift[case, pipe, 0], speed[case, pipe, 0] = -flow / bypass, 0
         shift[case, pipe, now] = 0
 
 
-@njit(cache=True, error_model="numpy")
+@inner
 def _watch(tables: Tables, point: Point, area: Floats, response: Response) -> int:
     """Give rows to the limits with the least slack, apart from those that another implies."""
     case, nodes, most = point.case, len(point.head), response.limit.shape[1]

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple, TypeAlias
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
 
 import numpy as np
+from numba import njit
 from numpy.typing import NDArray
 
 from ....data.arrays import Bools, Floats, Ints
@@ -17,6 +19,18 @@ Singles: TypeAlias = NDArray[np.float32]
 EXPONENT = 1.852
 """Near a known flow, every friction law is taken as a power law with this exponent."""
 _FLOW_BINS = 12
+_INNER = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def inner(function: _Function) -> _Function:
+    """Compile a step that only compiled code calls. Without wrappers that takes half the time."""
+    return cast(_Function, njit(**_INNER)(function))
+
+
+def inner_fast(function: _Function) -> _Function:
+    """The same for a step that meets no infinity or NaN, and whose sums may be reordered."""
+    return cast(_Function, njit(fastmath=True, **_INNER)(function))
 
 
 class Tables(NamedTuple):
@@ -73,5 +87,5 @@ def tabulate(problem: SizingProblem) -> Tables:
         outlet_head=np.where(network.link_kind == LinkKind.PRV, outlet, np.nan),
         min_head=np.array([case.min_head for case in problem.cases]),
         max_head=np.array([case.max_head for case in problem.cases]),
-        max_velocity=float(problem.cases[0].max_velocity),
+        max_velocity=min(float(problem.cases[0].max_velocity), 1e30),
     )
