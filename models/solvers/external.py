@@ -27,7 +27,8 @@ _LIMIT_OPTIONS = {
     "scip": ("limits/time", "limits/gap"),
 }
 """Each family's names for the time limit and the gap, on which Pyomo has no common word."""
-_LOCAL = ("bonmin", "conopt", "cyipopt", "ipopt", "knitro", "knitroampl")
+_GLOBAL = {"baron", "cbc", "couenne", "cplex", "glpk", "gurobi", "highs", "maingo", "scip"}
+"""The solvers whose bounds and verdicts hold on whatever model they accept."""
 _STATUS = {
     "optimal": Status.OPTIMAL,
     "globallyOptimal": Status.OPTIMAL,
@@ -83,7 +84,7 @@ def solve(model: Model, request: Request, name: str, executable: Path | None = N
         model.solutions.load_from(results)
         if (objective := _objective_if_feasible(model, name)) is not None:
             request.on_solution(objective)
-    if family in _LOCAL:
+    if family not in _GLOBAL:
         return Outcome(_AS_LOCAL.get(status, status), own, objective)
     problem = results.problem
     bound = problem.upper_bound if problem.sense == pyo.maximize else problem.lower_bound

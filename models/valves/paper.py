@@ -13,10 +13,10 @@ from ...data.valve_problem import ValveProblem
 from ...hydraulics.loops.basis import live_links
 from ...hydraulics.quadratic import QuadraticLaw, quadratic_law
 from ..friction import LITRE, Term
+from ..network.case import bounded, sparse_variables
+from ..network.ranges import case_ranges
 from ..solvers import Model
-from .case import bounded, sparse_variables
 from .operation import Operation, operation_of, with_named_pipes
-from .ranges import case_ranges
 from .signed import add_placement_limits
 
 

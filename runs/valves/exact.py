@@ -8,23 +8,32 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from ...data.errors import UnsupportedError
+from ...data.problem import ENGINE_ERROR
 from ...data.run import Run
 from ...data.solutions import ValvePlan
 from ...data.valve_problem import ValveProblem
-from ...models.solvers import Model, Outcome, Status, solve_model
+from ...models.solvers import Model, Outcome
 from ...models.valves.operation import Operation, read_operation
 from ...models.valves.paper import paper_setting_model, paper_valve_model
-from ...models.valves.signed import ENGINE_ERROR, valve_model, valve_setting_model
+from ...models.valves.signed import valve_model, valve_setting_model
+from ..solver_runs import BonminAlgorithm, bonmin_options, record_outcome, run_solver, scip_options
 from .model_runs import record_fit, report, starting_operation
 
 Formulation = Literal["signed", "paper"]
 
-_LONGEST = 3600.0
-"""Seconds after which a solver is stopped in a run without a time limit."""
 _GAIN = 1e-3
 """Metres of pressure sum by which one setting model must beat another."""
 _ON_THE_EDGE = 1e-3
 """Metres or L/s within which a point suits both states of a valve."""
+_DIVING = {
+    "heuristic_dive_fractional": "yes",
+    "heuristic_dive_vectorLength": "yes",
+    "heuristic_feasibility_pump": "yes",
+    "variable_selection": "most-fractional",
+}
+"""Relaxations spread the valves thinly over many pipes, so the tree alone finds plans late."""
+_SCIP_SETTINGS = {"propagating/probing/maxprerounds": 0}
+"""Probing every site costs seconds and fixes next to none."""
 
 
 def bonmin(
@@ -32,18 +41,15 @@ def bonmin(
     run: Run[ValvePlan],
     *,
     formulation: Formulation = "signed",
-    algorithm: Literal["B-BB", "B-OA", "B-QG", "B-Hyb", "B-Ecp"] = "B-BB",
+    algorithm: BonminAlgorithm = "B-BB",
     solver: str = "bonmin",
 ) -> None:
     """Branch and bound on local solves. The model is not convex, so Bonmin's bound is none."""
     start = starting_operation(problem, run)
     model = (paper_valve_model if formulation == "paper" else valve_model)(problem, start=start)
-    options: dict[str, Any] = {}
-    if "bonmin" in solver:
-        prefix = "" if solver == "bonmin" else "bonmin."
-        options[f"{prefix}algorithm"] = algorithm
-        if math.isfinite(run.evaluations_left):
-            options[f"{prefix}node_limit"] = int(run.evaluations_left)
+    options = bonmin_options(run, solver, algorithm)
+    if solver == "bonmin":
+        options |= _DIVING
     job = _Job(problem, run, formulation, solver, retune=_is_foreign(problem, formulation))
     report(problem, run, start)
     job.conclude(model, job.search(model, options))
@@ -62,20 +68,13 @@ def scip(
         model = paper_valve_model(problem, start=start)
     else:
         model = valve_model(problem, start=start, covering=True)
-    options: dict[str, Any] = {}
-    if solver == "scip" and math.isfinite(run.evaluations_left):
-        options["limits/totalnodes"] = int(run.evaluations_left)
-    job = _Job(problem, run, formulation, solver, retune=True, proves=not model.assumptions)
+    options = scip_options(run, solver)
+    if solver == "scip":
+        options |= _SCIP_SETTINGS
+    job = _Job(problem, run, formulation, solver, retune=True)
     report(problem, run, start)
-    outcome = job.search(model, options)
-    if outcome.status is Status.INFEASIBLE:
-        job.take_bound(math.inf)
-    elif outcome.bound is not None:
-        job.take_bound(outcome.bound)
-        if model.assumptions and math.isfinite(outcome.bound):
-            run.record("conditional_bound", outcome.bound)
-            run.note("The solver's bound holds only for its model, so it is not a global one.")
-    job.conclude(model, outcome)
+    allowance = ENGINE_ERROR * problem.network.junction_count
+    job.conclude(model, job.search(model, options, allowance))
 
 
 def ipopt(
@@ -116,30 +115,18 @@ class _Job:
     formulation: Formulation
     solver: str
     retune: bool
-    proves: bool = False
 
-    def search(self, model: Model, options: Mapping[str, Any]) -> Outcome:
+    def search(
+        self, model: Model, options: Mapping[str, Any], allowance: float | None = None
+    ) -> Outcome:
         """Solve a model from its present values, and report each incumbent as it comes."""
-        problem, run = self.problem, self.run
-        return solve_model(
-            model,
-            self.solver,
-            time_limit=run.seconds_left if math.isfinite(run.seconds_left) else _LONGEST,
-            # The check's tolerances take up part of the gap.
-            gap=run.gap / 10,
-            warm_start=True,
-            seed=run.seed,
-            options=options,
-            on_solution=lambda _: report(
-                problem, run, read_operation(problem, model), retune=self.retune
-            ),
-            on_bound=self.take_bound,
-            should_stop=lambda: run.done,
-        )
 
-    def take_bound(self, bound: float) -> None:
-        if self.proves:
-            self.run.prove(bound - ENGINE_ERROR * self.problem.network.junction_count)
+        def take() -> None:
+            report(self.problem, self.run, read_operation(self.problem, model), retune=self.retune)
+
+        return run_solver(
+            self.run, model, self.solver, options, on_solution=take, allowance=allowance
+        )
 
     def settle(self, start: Operation) -> tuple[Model, Outcome]:
         """Solve the setting model, and again whenever a valve is about to change its state."""
@@ -162,15 +149,9 @@ class _Job:
         return model, best
 
     def conclude(self, model: Model, outcome: Outcome) -> None:
-        run = self.run
-        run.record("solver_status", outcome.solver_status)
-        run.record("model_objective", outcome.objective)
-        if model.assumptions:
-            run.note(f"The model assumes that {'; and that '.join(model.assumptions)}.")
-        if outcome.status is Status.FAILED:
-            run.note(f"The solver {self.solver} failed: {outcome.solver_status}.")
+        record_outcome(self.run, model, self.solver, outcome)
         if self.formulation == "paper" or self.problem.headloss == "quadratic":
-            record_fit(self.problem, run)
+            record_fit(self.problem, self.run)
 
 
 def _is_foreign(problem: ValveProblem, formulation: Formulation) -> bool:

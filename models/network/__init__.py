@@ -1,0 +1,1 @@
+"""The hydraulics of one load case in node-link form, which the problem builders share."""
