@@ -1,0 +1,190 @@
+"""The quadratic constraints of one arc whose flow and head drop lie on one of several pieces.
+
+A piece is a direction of flow, a pipe size, or a state of a valve. At order 1, the moments of
+these constraints describe the convex hull of the pieces' parabolas.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.core as pyo
+
+from ...data.arrays import Bools, Floats, Ints
+from ...data.errors import UnsupportedError
+from ..curves import Curve
+from .fit import Fit, fit_parabola
+
+_TOLERABLE_ERROR = 5e-4
+"""Metres. One parabola spans zero flow only if it is this close; else each side gets its own."""
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Flows (m³/s) and head drops (m) within ranges, and how a curve ties them together."""
+
+    flow: tuple[float, float]
+    drop: tuple[float, float]
+    curve: Curve | None
+    may_exceed: bool = False
+    """Whether the drop may be above the curve, as across a valve."""
+    may_fall_short: bool = False
+
+
+class Slack(NamedTuple):
+    """By how much the true flow and loss may differ from the model's."""
+
+    flow: float = 0.0
+    head: float = 0.0
+
+
+class _Part(NamedTuple):
+    owner: int
+    piece: Piece
+    fit: Fit | None
+
+
+def add_arc(block: Any, pieces: Sequence[Piece], drop: Any, slack: Slack) -> list[Any]:
+    """Give `block` a variable `flow` that agrees with the expression `drop` on one of `pieces`.
+
+    Part k has a binary y[k] and a position u[k] in its range of flows, with u[k]² <= y[k]:
+
+        flow = sum(centre[k] * y[k] + radius[k] * u[k])
+        drop = sum(c0[k] * y[k] + c1[k] * u[k] + c2[k] * u[k]²)  ±  sum(error[k] * y[k])
+
+    The expression `block.power` is at most flow * drop, and close to it.
+    Returns an expression for each piece that is 1 if the arc lies on it, else 0.
+    """
+    require_finite(np.array([(*piece.flow, *piece.drop) for piece in pieces]))
+    parts = list(_parts(pieces, slack))
+    block.rows = pyo.ConstraintList()
+    switches = _choose_one(block, len(parts))
+    block.position = pyo.Var(range(len(parts)), bounds=(-1, 1))
+    block.own_drop = pyo.VarList()
+    lows, highs = zip(*(piece.flow for piece in pieces), strict=True)
+    block.flow = pyo.Var(bounds=(min(lows), max(highs)))
+
+    flows, least, most, powers = [], [], [], []
+    chosen: list[Any] = [0] * len(pieces)
+    for part, switch, position in zip(parts, switches, block.position.values(), strict=True):
+        low, high = part.piece.flow
+        flows.append((low + high) / 2 * switch + (high - low) / 2 * position)
+        if len(parts) > 1:
+            block.rows.add(position**2 <= switch)
+            block.rows.add(position * (1 - switch) == 0)
+        lower, upper = _drop_limits(block, part, switch, position)
+        least.append(lower)
+        most.append(upper)
+        powers.append(_least_power(part, switch, position, lower))
+        chosen[part.owner] += switch
+    block.rows.add(block.flow == sum(flows))
+    block.rows.add(drop >= sum(least))
+    block.rows.add(drop <= sum(most))
+    block.power = pyo.Expression(expr=sum(powers))
+    return chosen
+
+
+def require_finite(ranges: Floats) -> None:
+    if not np.isfinite(ranges).all():
+        raise UnsupportedError(
+            "the method `sdp` needs finite heads and flows, which a pump or an inflow leaves "
+            "open here; set a maximum pressure and velocity, or use the method `search`"
+        )
+
+
+def _choose_one(block: Any, count: int) -> list[Any]:
+    """`count` expressions in new binaries of `block`, of which one is 1 and the others 0."""
+    if count == 1:
+        return [1]
+    if count == 2:
+        block.switch = pyo.Var(within=pyo.Binary)
+        return [1 - block.switch, block.switch]
+    block.switch = pyo.Var(range(count), within=pyo.Binary)
+    block.one = pyo.Constraint(expr=sum(block.switch.values()) == 1)
+    return list(block.switch.values())
+
+
+def _parts(pieces: Sequence[Piece], slack: Slack) -> Iterator[_Part]:
+    """The pieces with their fits, cut at zero flow, where q|q| is no parabola."""
+
+    def fitted(owner: int, piece: Piece) -> _Part:
+        fit = fit_parabola(piece.curve, *piece.flow, slack.flow)
+        return _Part(owner, piece, fit._replace(error=fit.error + slack.head))
+
+    for owner, piece in enumerate(pieces):
+        if piece.curve is None:
+            yield _Part(owner, piece, None)
+            continue
+        whole, (low, high) = fitted(owner, piece), piece.flow
+        if low < 0 < high and whole.fit and whole.fit.error > _TOLERABLE_ERROR:
+            halves = [fitted(owner, replace(piece, flow=ends)) for ends in ((low, 0), (0, high))]
+            if all(half.fit and half.fit.error < 0.7 * whole.fit.error for half in halves):
+                yield from halves
+                continue
+        yield whole
+
+
+def _drop_limits(block: Any, part: _Part, switch: Any, position: Any) -> tuple[Any, Any]:
+    """The least and the most that a part adds to the arc's drop: both 0 unless it is chosen."""
+    piece, fit = part.piece, part.fit
+    low, high = piece.drop
+    if fit is None:
+        return low * switch, high * switch
+    loss = fit.constant * switch + fit.linear * position + fit.square * position**2
+    lower, upper = loss - fit.error * switch, loss + fit.error * switch
+    if not (piece.may_exceed or piece.may_fall_short):
+        return lower, upper
+    own = block.own_drop.add()
+    own.setlb(min(low, 0))
+    own.setub(max(high, 0))
+    block.rows.add(own >= low * switch)
+    block.rows.add(own <= high * switch)
+    if not piece.may_fall_short:
+        block.rows.add(own >= lower)
+    if not piece.may_exceed:
+        block.rows.add(own <= upper)
+    return own, own
+
+
+def _least_power(part: _Part, switch: Any, position: Any, least_drop: Any) -> Any:
+    """A quadratic below the part's flow * drop, using |u³ - 3u/4| <= 1/4 to shed the cube."""
+    piece, fit = part.piece, part.fit
+    low, high = piece.flow
+    centre, radius = (low + high) / 2, (high - low) / 2
+    if fit is None:
+        return min(flow * drop for flow in piece.flow for drop in piece.drop) * switch
+    if piece.may_exceed or piece.may_fall_short:  # the least drop is then the drop itself
+        return (centre + radius * position) * least_drop
+    cube = radius * fit.square
+    return (
+        (centre * fit.constant - abs(cube) / 4 - max(-low, high) * fit.error) * switch
+        + (centre * fit.linear + radius * fit.constant + 0.75 * cube) * position
+        + (centre * fit.square + radius * fit.linear) * position**2
+    )
+
+
+def add_balances(model: Any, ends: tuple[Ints, Ints], demand: Floats, fixed: Bools) -> None:
+    """Conserve water (m³/s) and power (m⁴/s) over `model.arc` and `model.head`.
+
+        inflow - outflow = demand at each junction
+        sum(flow * drop) = sum(fixed head * its outflow) - sum(demand * head)
+
+    The second follows from the first, but its moments do not: it is what keeps a relaxation
+    from losing head in one mixture of flows and delivering water in another.
+    """
+    inflow: list[Any] = [0] * len(demand)
+    for block, start, end in zip(model.arc.values(), *ends, strict=True):
+        inflow[start] -= block.flow
+        inflow[end] += block.flow
+    model.balance = pyo.ConstraintList()
+    delivered = 0
+    for node, head in model.head.items():
+        delivered += head * (inflow[node] if fixed[node] else float(demand[node]))
+        if not fixed[node]:
+            model.balance.add(inflow[node] == float(demand[node]))
+    if len(model.arc):
+        spent = sum(block.power for block in model.arc.values())
+        model.power_balance = pyo.Constraint(expr=spent + delivered <= 0)

@@ -1,0 +1,99 @@
+"""A quadratic model of a sizing problem, with a binary for each size and direction of a pipe."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+
+from ...data.arrays import Floats
+from ...data.network import Friction
+from ...hydraulics.laws import PipeLaw
+from ..curves import CURVE, Curves, curves_of
+from ..sizing.system import Pieces, Region, System
+from .arcs import Piece, Slack, add_arc, add_balances, require_finite
+
+
+def polynomial_sizing_model(system: System, region: Region) -> Any:
+    """A model that contains every design of a propagated `region`, at no more than its cost.
+
+    `head[node]` and `arc[k].flow` are numbered as in `system`. `size[k, option]` is an expression
+    that is 1 if arc k has that diameter.
+    """
+    nodes, arcs, pieces = system.nodes, system.arcs, system.pieces
+    heads = np.stack([region.head_low, region.head_high], axis=1)
+    require_finite(heads)
+    model = pyo.ConcreteModel(name="polynomial sizing model")
+    model.head = pyo.Var(range(len(heads)), bounds=lambda _, node: heads[node].tolist())
+    model.arc = pyo.Block(range(len(arcs.start)))
+    curves, costs = _curves(pieces), [system.base_cost]
+    sizes: dict[tuple[int, int], Any] = defaultdict(int)
+    for arc, block in model.arc.items():
+        own = [k for k in range(*arcs.first_piece[arc : arc + 2]) if region.alive[k]]
+        shapes = [
+            Piece(
+                flow=(float(region.flow_low[k]), float(region.flow_high[k])),
+                drop=(float(region.drop_low[k]), float(region.drop_high[k])),
+                curve=curves[k] if pieces.is_curve[k] else None,
+            )
+            for k in own
+        ]
+        drop = model.head[arcs.start[arc]] - model.head[arcs.end[arc]]
+        for k, chosen in zip(own, add_arc(block, shapes, drop, Slack(head=1e-7)), strict=True):
+            costs.append(float(pieces.cost[k]) * chosen)
+            sizes[arc, int(pieces.option[k])] += chosen
+    model.size = pyo.Expression(list(sizes), initialize=dict(sizes))
+    model.same_size = pyo.ConstraintList()
+    for (arc, option), chosen in model.size.items():
+        if (twin := int(arcs.twin[arc])) != arc:
+            model.same_size.add(chosen <= sizes.get((twin, option), 0))
+    add_balances(model, (arcs.start, arcs.end), nodes.demand, nodes.fixed)
+
+    model.branch_cost, model.branch_needs = pyo.VarList(), pyo.ConstraintList()
+    for node, steps in enumerate(map(slice, nodes.first_step, nodes.first_step[1:])):
+        needed = np.maximum(nodes.step_head[steps], region.head_low[node])
+        reachable = needed <= region.head_high[node]
+        corners = _lower_hull(needed[reachable], nodes.step_cost[steps][reachable])
+        costs.append(_branch_cost(model, model.head[node], corners))
+    model.cost = pyo.Objective(expr=sum(costs))
+    return model
+
+
+def _curves(pieces: Pieces) -> Curves:
+    curves = np.zeros(len(pieces.arc), CURVE)
+    curves["offset"], curves["scale"] = pieces.offset, np.nan_to_num(pieces.resistance)
+    curves["power"], curves["square"] = pieces.exponent, pieces.minor
+    terms = pieces.resistance, pieces.minor, pieces.reynolds, pieces.relative_roughness
+    darcy = np.flatnonzero(pieces.reynolds > 0)
+    curves[darcy] = curves_of(PipeLaw(Friction.DARCY_WEISBACH, *terms).take(darcy))
+    return curves
+
+
+def _lower_hull(head: Floats, cost: Floats) -> list[tuple[float, float]]:
+    """The corners of the convex function below a cost that falls in steps as the head rises."""
+    corners: list[tuple[float, float]] = []
+    for x, y in sorted(zip(head.tolist(), cost.tolist(), strict=True)):
+        if corners and y >= corners[-1][1]:
+            continue
+        while len(corners) > 1:
+            (x0, y0), (x1, y1) = corners[-2:]
+            if (y1 - y0) * (x - x0) < (y - y0) * (x1 - x0):
+                break
+            corners.pop()
+        corners.append((x, y))
+    return corners
+
+
+def _branch_cost(model: Any, head: Any, corners: list[tuple[float, float]]) -> Any:
+    """The cost of the dead-end branches at a node, which lies above each side of the hull."""
+    if len(corners) < 2:
+        return corners[0][1] if corners else 0.0
+    cost = model.branch_cost.add()
+    cost.setlb(corners[-1][1])
+    cost.setub(corners[0][1])
+    for (x0, y0), (x1, y1) in pairwise(corners):
+        model.branch_needs.add((cost - y0) * (x1 - x0) >= (y1 - y0) * (head - x0))
+    return cost
