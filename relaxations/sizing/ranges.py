@@ -8,14 +8,18 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from ...data.arrays import Bools, Floats
+from ...data.arrays import Bools, Floats, Ints
 from ...data.network import LinkKind, Network
 from ...data.problem import Case
 from ...data.sizing_problem import SizingProblem
+from ...data.units import FOOT
 from ...hydraulics.laws import PipeLaw, pipe_law
+from ...hydraulics.pumps import pump_curve
 
 ENGINE_ERROR = 5e-4
 """How far EPANET's heads (m) and velocities (m/s) may lie from the exact steady state."""
+STATUS_HEAD = 1e-3 * FOOT
+"""Twice the head by which EPANET lets a link's status lag behind the hydraulics."""
 _ROUNDING = 1e-9
 _SWEEPS = 60
 
@@ -93,23 +97,33 @@ def _head_ranges(case: Case, worst: PipeLaw, certain: Bools) -> tuple[Floats, Fl
 
     Above the highest fixed head, only the junctions' own inflows cross a level of head, so no
     pipe there carries more than their sum. The same holds for demands below the lowest one.
-    An emitter is a link to a fixed head at its elevation, and can draw water in.
+    An emitter is a link to a fixed head at its elevation, and can draw water in. Pumps are the
+    exception, over levels that add up to no more than their shut-off heads.
     """
     network = case.network
     low, high = case.min_head.copy(), case.max_head.copy()
     served, fixed = network.served, ~network.is_junction
-    if is_passive(network):
+    if np.isfinite(lift := _total_lift(network)):
         leaky = served & (network.emitter > 0)
         top = np.max([*network.head[fixed], *network.elevation[leaky]])
         bottom = np.min([*network.head[fixed], *network.elevation[leaky]])
         inflow, demand = -network.demand.clip(max=0).sum(), network.demand.clip(min=0).sum()
         rise = _envelope(network, np.where(fixed, top, np.inf), worst.loss(inflow), certain)
-        high = np.minimum(high, rise if inflow else top)
+        high = np.minimum(high, lift + (rise if inflow else top))
         known = np.where(fixed, -bottom, -np.minimum(low, bottom))
-        low = np.maximum(low, -_envelope(network, known, worst.loss(demand), certain))
+        low = np.maximum(low, -lift - _envelope(network, known, worst.loss(demand), certain))
     low[fixed] = high[fixed] = network.head[fixed]
     low[~served & ~fixed] = high[~served & ~fixed] = 0.0
     return low, high
+
+
+def _total_lift(network: Network) -> float:
+    """The most head that water can gain in all pumps and valves together."""
+    lift = STATUS_HEAD * (network.is_open & ~network.is_pipe).sum()
+    for link in np.flatnonzero(network.is_open & (network.link_kind == LinkKind.PUMP)).tolist():
+        lift += np.inf if link in network.pump_power else pump_curve(network, link).gain(0.0)
+    breakers = network.is_open & (network.link_kind == LinkKind.PBV)
+    return float(lift + np.abs(np.nan_to_num(network.setting[breakers])).sum())
 
 
 def _envelope(network: Network, value: Floats, step: Floats, links: Bools) -> Floats:
@@ -154,7 +168,7 @@ def _balanced(network: Network, ranges: Ranges) -> Ranges:
     return Ranges(ranges.head_low, ranges.head_high, -inward[count:], inward[:count])
 
 
-def _sum_of_others(values: Floats, groups: np.ndarray) -> Floats:
+def _sum_of_others(values: Floats, groups: Ints) -> Floats:
     """For each value, the sum of the rest of its group. Values may be +inf."""
     endless = np.isinf(values)
     finite = np.where(endless, 0.0, values)

@@ -1,0 +1,132 @@
+"""Size the branches of a network exactly, as a function of the head where each one hangs.
+
+Without emitters a branch's flows are known. Dynamic programming from its tips gives the least
+cost for every head at its root, so the search need only deal with the looped core.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ...data.arrays import Bools, Floats, Ints
+from ...data.problem import Case
+from .pipes import PipeTable
+from .ranges import Ranges, carrying, may_shut
+
+_MOST_STEPS = 100_000
+"""A longer front is not formed; the pipes above it stay in the core."""
+_ALL_STEPS = 10_000_000
+_ROUNDING = 1e-9
+
+
+class Front(NamedTuple):
+    """Costs, falling, and the head from which each one is possible, rising."""
+
+    head: Floats
+    cost: Floats
+
+    def step(self, head: Floats | float) -> Ints:
+        return np.asarray(np.searchsorted(self.head, head, side="right") - 1)
+
+
+class _Fold(NamedTuple):
+    """A pipe that left the core, with its best size for each head at its upper end."""
+
+    upper: int
+    lower: int
+    decision: int
+    front: Front
+    size: Ints
+    loss: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Branches:
+    """What is left of a load case once its branches are folded into their roots."""
+
+    core: PipeTable
+    in_core: Bools
+    demand: Floats
+    fronts: dict[int, Front]
+    """By root. An empty front proves that no design is feasible."""
+    folds: tuple[_Fold, ...] = ()
+
+    def complete(self, choices: Ints, head: Floats) -> None:
+        """Write the cheapest sizes for the roots' entries of `head` into `choices`."""
+        head = head.copy()
+        for fold in reversed(self.folds):
+            size = fold.size[max(int(fold.front.step(head[fold.upper] + _ROUNDING)), 0)]
+            head[fold.lower] = head[fold.upper] - fold.loss[size]
+            if fold.decision >= 0:
+                choices[fold.decision] = size
+
+
+def unfolded(case: Case, table: PipeTable) -> Branches:
+    """The load case with every pipe in its core."""
+    network = case.network
+    return Branches(table, network.served | ~network.is_junction, network.demand.copy(), {})
+
+
+def fold_branches(case: Case, table: PipeTable, ranges: Ranges) -> Branches:
+    """Fold every branch in which more head can do no harm and changes no flow."""
+    network, whole = case.network, unfolded(case, table)
+    if network.pressure_driven is not None:
+        return whole
+    in_core, demand, fronts = whole.in_core, whole.demand, whole.fronts
+    others = carrying(network) & ~network.is_pipe
+    foldable = network.served & (network.emitter == 0) & (ranges.head_high < case.max_head)
+    foldable[network.start[others]] = foldable[network.end[others]] = False
+    plain = ~may_shut(network)[table.links] & ~table.unbuilt
+    ends = np.array([network.start[table.links], network.end[table.links]]).T.tolist()
+    rows: list[set[int]] = [set() for _ in network.node_ids]
+    for row, (start, end) in enumerate(ends):
+        rows[start].add(row)
+        rows[end].add(row)
+
+    def front_at(node: int) -> Front:
+        return fronts.get(node) or Front(ranges.head_low[[node]], np.zeros(1))
+
+    folds: list[_Fold] = []
+    kept, steps = np.ones(len(ends), dtype=bool), 0
+    tips = np.flatnonzero(foldable).tolist()
+    while tips and steps < _ALL_STEPS:
+        tip = tips.pop()
+        if not (foldable[tip] and len(rows[tip]) == 1 and plain[row := min(rows[tip])]):
+            continue
+        root = sum(ends[row]) - tip
+        loss = table.law.take(np.array([row])).loss(demand[tip])[0]
+        sizes = np.flatnonzero(table.built[row] & (table.capacity[row] >= abs(demand[tip])))
+        front, size = _through(front_at(tip), sizes, loss, table.cost[row], ranges.head_high[root])
+        if len(front.head) + len(front_at(root).head) > _MOST_STEPS:
+            continue
+        fronts[root] = _joined(front_at(root), front)
+        fronts.pop(tip, None)
+        folds.append(_Fold(root, tip, int(table.decision[row]), front, size, loss))
+        demand[root] += demand[tip]
+        in_core[tip] = kept[row] = foldable[tip] = False
+        rows[root].remove(row)
+        tips.append(root)
+        steps += len(front.head)
+    return Branches(table.take(np.flatnonzero(kept)), in_core, demand, fronts, tuple(folds))
+
+
+def _through(
+    front: Front, sizes: Ints, loss: Floats, cost: Floats, highest: float
+) -> tuple[Front, Ints]:
+    """The front at the upper end of a pipe, and the pipe's size at each step."""
+    heads = (front.head + loss[sizes, None]).ravel()
+    costs = (front.cost + cost[sizes, None]).ravel()
+    order = np.argsort(heads, kind="stable")
+    order = order[heads[order] <= highest]
+    order = order[costs[order] < np.minimum.accumulate(np.append(np.inf, costs[order]))[:-1]]
+    return Front(heads[order], costs[order]), np.repeat(sizes, len(front.head))[order]
+
+
+def _joined(first: Front, second: Front) -> Front:
+    """The front of two branches that hang from one node."""
+    heads = np.union1d(first.head, second.head)
+    heads = heads[(first.step(heads) >= 0) & (second.step(heads) >= 0)]
+    return Front(heads, first.cost[first.step(heads)] + second.cost[second.step(heads)])

@@ -1,0 +1,130 @@
+"""Corner points whose mixtures enclose each arc's states and each node's branch costs.
+
+They only guide the choice of prices. No bound depends on their enclosing anything.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from ...data.arrays import Bools, Floats, Ints
+from .curves import drop_and_slope, law_of
+from .lagrangian import step_at
+from .system import Region, System
+
+SLOTS = 6
+"""A piece's corners keep their numbers from region to region, and so carry a basis over."""
+
+
+class Corners(NamedTuple):
+    """Points of flow, drop and power (their product)."""
+
+    name: Ints
+    """piece * SLOTS + slot."""
+    flow: Floats
+    drop: Floats
+    power: Floats
+
+
+class Segments(NamedTuple):
+    """The lower convex hull of each node's branch costs, from its lowest head upwards."""
+
+    node: Ints
+    begin: Floats
+    length: Floats
+    slope: Floats
+    base_cost: Floats
+    """By node, at its lowest head."""
+
+
+@njit(cache=True, error_model="numpy")
+def corners(system: System, region: Region, wanted: Bools) -> Corners:
+    """A curve's ends and the crossings of tangents along it; a box's corners; and any `wanted`."""
+    pieces = system.pieces
+    room = SLOTS * region.alive.sum() + wanted.sum()
+    name, points = np.empty(room, dtype=np.int64), np.empty((3, room))
+    count = 0
+    for piece in range(len(pieces.arc)):
+        low, high = region.flow_low[piece], region.flow_high[piece]
+        lower, upper = region.drop_low[piece], region.drop_high[piece]
+        width = (high - low) / max(abs(low), abs(high), 1e-9 * system.flow_scale)
+        if not region.alive[piece]:
+            needed = 0
+        elif not pieces.is_curve[piece]:
+            needed = 4 if width > 0 else 2
+        elif high - low < 1e-8 * system.flow_scale:
+            needed = 1
+        else:
+            needed = 3 if width < 0.3 else 4 if width < 0.7 else SLOTS
+        for slot in range(SLOTS):
+            if slot >= needed and not wanted[piece * SLOTS + slot]:
+                continue
+            flow, drop = (low, lower) if slot % 2 == 0 else (high, upper)
+            if not pieces.is_curve[piece] and slot >= 2:
+                drop = upper if slot % 2 == 0 else lower
+            power = flow * drop
+            if pieces.is_curve[piece] and slot >= 2 and high > low:
+                parts = max(needed - 2, 1)
+                near, far = (low, high) if high > 0 else (high, low)
+                spacing = 1.0 if parts < 3 else 1.7
+                part = min(slot - 2, parts - 1)
+                first = near + (far - near) * (part / parts) ** spacing
+                last = near + (far - near) * ((part + 1) / parts) ** spacing
+                flow, drop, power = _crossing(system, piece, first, last, slot < needed)
+            name[count] = piece * SLOTS + slot
+            points[0, count], points[1, count], points[2, count] = flow, drop, power
+            count += 1
+    return Corners(name[:count], points[0, :count], points[1, :count], points[2, :count])
+
+
+@njit(cache=True, error_model="numpy", inline="always")
+def _crossing(
+    system: System, piece: int, near: float, far: float, outside: bool
+) -> tuple[float, float, float]:
+    """Where the tangents at two flows meet, with the power on its tangent at the larger flow."""
+    law = law_of(system.pieces, piece)
+    near_drop, near_slope = drop_and_slope(law, near)
+    far_drop, far_slope = drop_and_slope(law, far)
+    share = ((far_drop - near_drop) / (far - near) - near_slope) / (far_slope - near_slope)
+    if not (outside and 0.01 < share < 0.99):
+        flow = (near + far) / 2
+        drop = drop_and_slope(law, flow)[0]
+        return flow, drop, flow * drop
+    back = share * (far - near)
+    power = far * far_drop - back * (far_drop + far * far_slope)
+    return far - back, far_drop - back * far_slope, power
+
+
+@njit(cache=True, error_model="numpy")
+def segments(system: System, region: Region) -> Segments:
+    """At least one segment for each node, which is flat where it has no branches."""
+    nodes = system.nodes
+    room = len(nodes.step_head) + len(nodes.demand)
+    owner, begin, cost = np.empty(room, dtype=np.int64), np.empty(room), np.empty(room)
+    length, slope, base = np.empty(room), np.empty(room), np.empty(len(nodes.demand))
+    count = 0
+    for node in range(len(nodes.demand)):
+        low, high, last = region.head_low[node], region.head_high[node], nodes.first_step[node + 1]
+        first = count
+        for step in range(step_at(nodes.step_head, nodes.first_step[node], last, low), last):
+            head, value = max(nodes.step_head[step], low), nodes.step_cost[step]
+            if head > high:
+                break
+            while count - first >= 2 and (cost[count - 1] - cost[count - 2]) * (
+                head - begin[count - 1]
+            ) >= (value - cost[count - 1]) * (begin[count - 1] - begin[count - 2]):
+                count -= 1
+            if count > first and head - begin[count - 1] < 1e-6:
+                cost[count - 1] = value
+                continue
+            owner[count], begin[count], cost[count] = node, head, value
+            count += 1
+        base[node] = cost[first]
+        for point in range(first, count - 1):
+            length[point] = begin[point + 1] - begin[point]
+            slope[point] = (cost[point + 1] - cost[point]) / length[point]
+        length[count - 1], slope[count - 1] = high - begin[count - 1], 0.0
+    return Segments(owner[:count], begin[:count], length[:count], slope[:count], base)

@@ -1,0 +1,81 @@
+"""The curve of one piece, compiled: `hydraulics.laws` for a single flow."""
+
+from __future__ import annotations
+
+import math
+
+from numba import njit
+
+from ...hydraulics.laws import LAMINAR_END, TURBULENT_START
+from .system import Pieces
+
+Law = tuple[float, float, float, float, float, float]
+"""A piece's offset, resistance, exponent, minor loss, Reynolds number and relative roughness."""
+
+
+@njit(cache=True, inline="always")
+def law_of(pieces: Pieces, piece: int) -> Law:
+    return (
+        pieces.offset[piece],
+        pieces.resistance[piece],
+        pieces.exponent[piece],
+        pieces.minor[piece],
+        pieces.reynolds[piece],
+        pieces.relative_roughness[piece],
+    )
+
+
+@njit(cache=True, error_model="numpy")
+def drop_and_slope(law: Law, flow: float) -> tuple[float, float]:
+    """The head drop and its derivative."""
+    offset, resistance, power, minor, per_reynolds, roughness = law
+    size = max(abs(flow), 1e-100)
+    if per_reynolds > 0:
+        factor, power = _friction_factor(per_reynolds * size, roughness)
+        per_flow, power = resistance * factor * size, 2 + power
+    else:
+        per_flow = resistance * (size if power == 2 else size ** (power - 1))
+    return offset + (per_flow + minor * size) * flow, power * per_flow + 2 * minor * size
+
+
+@njit(cache=True, error_model="numpy")
+def _friction_factor(reynolds: float, roughness: float) -> tuple[float, float]:
+    """Darcy's f and d log f / d log Re."""
+    if reynolds < LAMINAR_END:
+        return 64 / reynolds, -1.0
+    smooth = 5.74 / max(reynolds, TURBULENT_START) ** 0.9
+    inner = roughness / 3.7 + smooth
+    logarithm = math.log(inner)
+    last, power = (0.5 * math.log(10) / logarithm) ** 2, 1.8 * smooth / (inner * logarithm)
+    if reynolds >= TURBULENT_START:
+        return last, power
+    t, first = reynolds / LAMINAR_END - 1, 64 / LAMINAR_END
+    square = 3 * (last - first) + 2 * first - last * power / 2
+    cube = 2 * (first - last) - first + last * power / 2
+    factor = first + t * (-first + t * (square + t * cube))
+    return factor, (1 + t) * (-first + t * (2 * square + 3 * t * cube)) / factor
+
+
+@njit(cache=True, error_model="numpy")
+def flow_at(law: Law, drop: float, guess: float) -> float:
+    """The flow of a head drop to 10 digits, by Newton's method on log-log axes; or NaN."""
+    offset, resistance, power, minor, per_reynolds, _ = law
+    loss = abs(drop - offset)
+    if loss == 0 or (per_reynolds == 0 and minor == 0):
+        return math.copysign((loss / resistance) ** (1 / power), drop - offset)
+    unshifted = (0.0, resistance, power, minor, per_reynolds, law[5])
+    size = min(max(abs(guess), 1e-9), 1e3)
+    for _ in range(60):
+        now, slope = drop_and_slope(unshifted, size)
+        step = math.log(loss / now) * now / (size * slope)
+        size *= math.exp(step if abs(step) < 0.3 else 0.7 * step)
+        if abs(step) < 1e-11:
+            return math.copysign(size, drop - offset)
+    return math.nan
+
+
+@njit(cache=True, inline="always")
+def changes_bend(law: Law, low: float, high: float) -> bool:
+    """Whether flows of one sign meet Darcy's transition zone, where a curve is not convex."""
+    near, far = min(abs(low), abs(high)), max(abs(low), abs(high))
+    return law[4] * far > LAMINAR_END and law[4] * near < TURBULENT_START

@@ -1,0 +1,231 @@
+"""The proof: a lower bound from any prices at all, and the states that those prices rule out.
+
+Every steady state keeps the flow balances, the head drops and the energy balance
+Σ q·drop = Σ_sources head·outflow - Σ_junctions head·demand. Adding any multiples of these to the
+cost leaves a sum of functions of one arc or one node each. Their minima over a region add up
+to a lower bound, whichever solver proposed the multiples and however inexact it was.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from ...data.arrays import Floats
+from .curves import Law, changes_bend, drop_and_slope, law_of
+from .system import Region, System
+
+_ROUNDING = 1e-11
+"""Taken off a bound, as a share of the sum of its terms' sizes."""
+_PRECISION = 2e-6
+"""The share of the cost by which all arcs together may be underestimated."""
+_DEPTH = 12
+
+
+class Prices(NamedTuple):
+    """The Lagrangian: constant + Σ_arcs (piece + flow·q + drop·h + power·q·h) + Σ_nodes (...).
+
+    A node's term is head·H + weight·(cost of its branches). `piece` includes weight·cost, and
+    `weight` is 0 in a proof of infeasibility. `power` is never negative.
+    """
+
+    weight: float
+    constant: float
+    piece: Floats
+    flow: Floats
+    drop: Floats
+    power: Floats
+    head: Floats
+
+
+Terms = tuple[float, float, float]
+"""One arc's prices of flow, drop and power."""
+
+
+@njit(cache=True, error_model="numpy")
+def bound_and_narrow(system: System, region: Region, prices: Prices, cutoff: float) -> float:
+    """A lower bound on weight·cost in `region`, which loses the states that cost over `cutoff`."""
+    arcs, pieces = system.arcs, system.pieces
+    by_piece = np.full(len(pieces.arc), np.inf)
+    by_arc = np.full(len(arcs.start), np.inf)
+    by_node = np.empty(len(region.head_low))
+    precision = _PRECISION * abs(prices.constant) / max(len(by_arc), 1)
+    if np.isfinite(cutoff) and prices.weight > 0:
+        precision = _PRECISION * prices.weight * cutoff / max(len(by_arc), 1)
+    for arc in range(len(by_arc)):
+        terms = prices.flow[arc], prices.drop[arc], prices.power[arc]
+        first, last = arcs.first_piece[arc], arcs.first_piece[arc + 1]
+        attained = np.inf
+        for piece in range(first, last):
+            if region.alive[piece]:
+                by_piece[piece] = prices.piece[piece] + _at_ends(
+                    region, piece, terms, pieces.is_curve[piece]
+                )
+                attained = min(attained, by_piece[piece])
+        for piece in range(first, last):
+            if region.alive[piece] and pieces.is_curve[piece]:
+                span, price = (region.flow_low[piece], region.flow_high[piece]), prices.piece[piece]
+                least, seen = _least(
+                    law_of(pieces, piece), terms, span, attained - price, precision
+                )
+                by_piece[piece], attained = least + price, seen + price
+            by_arc[arc] = min(by_arc[arc], by_piece[piece])
+    for node in range(len(by_node)):
+        by_node[node] = _node_term(system, region, prices, node, np.inf)
+
+    size = abs(prices.constant) + np.abs(by_arc).sum() + np.abs(by_node).sum()
+    bound = prices.constant + by_arc.sum() + by_node.sum() - _ROUNDING * size
+    if not np.isfinite(bound):
+        return -np.inf
+    slack = (prices.weight * cutoff if prices.weight > 0 else 0.0) - bound
+    if 0 <= slack < np.inf:
+        for piece in range(len(by_piece)):
+            if region.alive[piece]:
+                ceiling = by_arc[pieces.arc[piece]] + slack
+                if by_piece[piece] > ceiling:
+                    region.alive[piece] = False
+                elif pieces.is_curve[piece]:
+                    _shave(system, region, prices, piece, ceiling - prices.piece[piece])
+        for node in range(len(by_node)):
+            _node_term(system, region, prices, node, by_node[node] + slack)
+    return float(bound)
+
+
+@njit(cache=True, inline="always")
+def _value(terms: Terms, flow: float, drop: float) -> float:
+    return terms[0] * flow + (terms[1] + terms[2] * flow) * drop
+
+
+@njit(cache=True, inline="always")
+def _at_ends(region: Region, piece: int, terms: Terms, is_curve: bool) -> float:
+    """The least value at the ends of a curve or the corners of a box, where a box has its least."""
+    low, high = region.flow_low[piece], region.flow_high[piece]
+    lower, upper = region.drop_low[piece], region.drop_high[piece]
+    least = min(_value(terms, low, lower), _value(terms, high, upper))
+    if is_curve:
+        return least
+    return min(least, _value(terms, low, upper), _value(terms, high, lower))
+
+
+@njit(cache=True, error_model="numpy")
+def _cell_bound(law: Law, terms: Terms, low: float, high: float) -> tuple[float, float]:
+    """A lower bound on an arc's term for flows from `low` to `high`, and a value that it takes.
+
+    Along the chord the term is a convex parabola. A curve that bends one way strays from its
+    chord by at most a quarter of width times change of slope, and any rising curve by its rise.
+    """
+    lower, first_slope = drop_and_slope(law, low)
+    upper, last_slope = drop_and_slope(law, high)
+    width, rise = high - low, upper - lower
+    at_low, at_high = _value(terms, low, lower), _value(terms, high, upper)
+    least = attained = min(at_low, at_high)
+    bend = terms[2] * width * rise
+    if abs(at_high - at_low) < bend:
+        least = at_low - (bend + at_low - at_high) ** 2 / (4 * bend)
+    sag = (last_slope - first_slope) * width / 4
+    under, over = min(max(sag, 0.0), rise), min(max(-sag, 0.0), rise)
+    if changes_bend(law, low, high):
+        under = over = rise
+    dearest, cheapest = terms[1] + terms[2] * high, terms[1] + terms[2] * low
+    return least - max(dearest * under, -cheapest * over, 0.0), attained
+
+
+@njit(cache=True, error_model="numpy")
+def _least(
+    law: Law, terms: Terms, span: tuple[float, float], attained: float, precision: float
+) -> tuple[float, float]:
+    """Bisect a curve, left to right, wherever it might fall below the least value attained."""
+    least, level, cell = np.inf, 0, 0
+    while True:
+        low, high = _cell(span, level, cell)
+        bound, value = _cell_bound(law, terms, low, high)
+        attained = min(attained, value)
+        if bound < attained - precision and level < _DEPTH:
+            level, cell = level + 1, 2 * cell
+            continue
+        least = min(least, bound)
+        while cell % 2:
+            level, cell = level - 1, cell // 2
+        if level == 0:
+            return least, attained
+        cell += 1
+
+
+@njit(cache=True, inline="always")
+def _cell(span: tuple[float, float], level: int, cell: int) -> tuple[float, float]:
+    """One of the 2 ** level equal parts of a span, counted from its first end."""
+    width = (span[1] - span[0]) / (1 << level)
+    far = span[1] if cell + 1 == 1 << level else span[0] + (cell + 1) * width
+    return span[0] + cell * width, far
+
+
+@njit(cache=True, error_model="numpy")
+def _first_within(law: Law, terms: Terms, span: tuple[float, float], ceiling: float) -> float:
+    """How far from the span's first end the term is certainly above `ceiling`; NaN if all along."""
+    level, cell = 0, 0
+    while True:
+        near, far = _cell(span, level, cell)
+        if not _cell_bound(law, terms, min(near, far), max(near, far))[0] > ceiling:
+            if level == _DEPTH - 4:
+                return near
+            level, cell = level + 1, 2 * cell
+            continue
+        while cell % 2:
+            level, cell = level - 1, cell // 2
+        if level == 0:
+            return np.nan
+        cell += 1
+
+
+@njit(cache=True, error_model="numpy", inline="always")
+def _shave(system: System, region: Region, prices: Prices, piece: int, ceiling: float) -> None:
+    """Cut off the ends of a curve where its term exceeds `ceiling`."""
+    arc, law = system.pieces.arc[piece], law_of(system.pieces, piece)
+    terms = prices.flow[arc], prices.drop[arc], prices.power[arc]
+    low, high = region.flow_low[piece], region.flow_high[piece]
+    if _value(terms, low, region.drop_low[piece]) > ceiling:
+        low = _first_within(law, terms, (low, high), ceiling)
+    if low <= high and _value(terms, high, region.drop_high[piece]) > ceiling:
+        high = _first_within(law, terms, (high, low), ceiling)
+    if not low <= high:
+        region.alive[piece] = False
+    elif low != region.flow_low[piece] or high != region.flow_high[piece]:
+        region.flow_low[piece], region.drop_low[piece] = low, drop_and_slope(law, low)[0]
+        region.flow_high[piece], region.drop_high[piece] = high, drop_and_slope(law, high)[0]
+
+
+@njit(cache=True, error_model="numpy")
+def step_at(heads: Floats, first: int, last: int, head: float) -> int:
+    """The step, among `first` to `last` - 1, that holds at `head`."""
+    while last - first > 1:
+        middle = (first + last) // 2
+        first, last = (middle, last) if heads[middle] <= head else (first, middle)
+    return first
+
+
+@njit(cache=True, error_model="numpy", inline="always")
+def _node_term(system: System, region: Region, prices: Prices, node: int, ceiling: float) -> float:
+    """The least of a node's term. Heads at which it exceeds `ceiling` leave the range's ends."""
+    nodes, price = system.nodes, prices.head[node]
+    low, high, last = region.head_low[node], region.head_high[node], nodes.first_step[node + 1]
+    least, kept_low, kept_high = np.inf, np.inf, -np.inf
+    for step in range(step_at(nodes.step_head, nodes.first_step[node], last, low), last):
+        begin, finish = max(nodes.step_head[step], low), high
+        if begin > high:
+            break
+        if step + 1 < last:
+            finish = min(np.nextafter(nodes.step_head[step + 1], -np.inf), high)
+        cost = prices.weight * nodes.step_cost[step]
+        value = cost + min(price * begin, price * finish)
+        least = min(least, value)
+        if value <= ceiling < np.inf:
+            if price > 0:
+                finish = min(finish, (ceiling - cost) / price + 1e-9)
+            elif price < 0:
+                begin = max(begin, (ceiling - cost) / price - 1e-9)
+            kept_low, kept_high = min(kept_low, begin), max(kept_high, finish)
+    if kept_low <= kept_high:
+        region.head_low[node], region.head_high[node] = kept_low, kept_high
+    return least

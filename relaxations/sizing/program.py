@@ -1,0 +1,139 @@
+"""The linear program over mixtures of corners, and its duals read as prices."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from ...data.arrays import Floats, Ints
+from .columns import SLOTS, Corners, Segments
+from .lagrangian import Prices
+from .system import Region, System
+
+
+class Rows(NamedTuple):
+    """Where each block of rows begins. The flow balances come first, one for each node."""
+
+    drop: int
+    """For each arc: mean drop - head at start + head at end = 0."""
+    mixture: int
+    """For each arc: its corners' weights add up to 1."""
+    energy: int
+    """For each load case: power lost <= power supplied - power delivered."""
+    budget: int
+    """Cost <= cut-off; empty unless the objective is a flow."""
+    link: Ints
+    """By arc, or -1: for each size, weight in this arc = weight in its twin."""
+    total: int
+
+
+class Matrix(NamedTuple):
+    """Compressed columns: the corners, then the segments. Flows are in units of the flow scale."""
+
+    start: Ints
+    row: Ints
+    value: Floats
+    cost: Floats
+    upper: Floats
+    row_low: Floats
+    row_high: Floats
+
+
+def row_layout(system: System) -> Rows:
+    nodes, arcs = len(system.nodes.demand), len(system.arcs.start)
+    energy = nodes + 2 * arcs
+    first_link = energy + system.cases + 1
+    linked = system.arcs.twin > np.arange(arcs)
+    link = np.where(linked, first_link + system.options * (np.cumsum(linked) - 1), -1)
+    total = first_link + system.options * int(linked.sum())
+    return Rows(nodes, nodes + arcs, energy, first_link - 1, link, total)
+
+
+@njit(cache=True, inline="always")
+def _fixed_rise(system: System, region: Region, arc: int) -> float:
+    """Fixed head at the arc's end minus that at its start, where a junction counts as 0."""
+    start, end, fixed = system.arcs.start[arc], system.arcs.end[arc], system.nodes.fixed
+    return float(fixed[end] * region.head_low[end] - fixed[start] * region.head_low[start])
+
+
+@njit(cache=True, error_model="numpy")
+def build_matrix(
+    system: System, region: Region, rows: Rows, columns: tuple[Corners, Segments], budgeted: bool
+) -> Matrix:
+    """The program of a region. A segment's variable is the head gained along it."""
+    nodes, arcs, pieces, scale = system.nodes, system.arcs, system.pieces, system.flow_scale
+    corners, segments = columns
+    count = len(corners.name) + len(segments.node)
+    degree = (nodes.first_arc[1:] - nodes.first_arc[:-1])[segments.node]
+    room = 8 * len(corners.name) + degree.sum() + 2 * len(degree)
+    start, row, value = np.zeros(count + 1, np.int32), np.empty(room, np.int32), np.empty(room)
+    cost, upper = np.empty(count), np.empty(count)
+    earlier = np.empty(len(arcs.twin), dtype=np.int64)
+    for arc in range(len(earlier)):
+        earlier[arcs.twin[arc]] = rows.link[arc]
+    used = 0
+    for column in range(len(corners.name)):
+        piece = corners.name[column] // SLOTS
+        arc, flow, option = pieces.arc[piece], corners.flow[column], pieces.option[piece]
+        tail, tip = arcs.start[arc], arcs.end[arc]
+        power = corners.power[column] + flow * _fixed_rise(system, region, arc)
+        cost[column], upper[column] = pieces.cost[piece], 1.0 * region.alive[piece]
+        for place, entry in (
+            (tail, 0.0 if nodes.fixed[tail] else -flow / scale),
+            (tip, 0.0 if nodes.fixed[tip] else flow / scale),
+            (rows.drop + arc, corners.drop[column]),
+            (rows.mixture + arc, 1.0),
+            (rows.energy + nodes.case[tail], power / scale),
+            (rows.budget, cost[column] * budgeted),
+            (rows.link[arc] + option, 1.0 * (rows.link[arc] >= 0)),
+            (earlier[arc] + option, -1.0 * (earlier[arc] >= 0)),
+        ):
+            if abs(entry) > 1e-9:
+                row[used], value[used], used = place, entry, used + 1
+        start[column + 1] = used
+
+    side = np.zeros(rows.total)
+    side[: rows.drop], side[rows.mixture : rows.energy] = nodes.demand / scale, 1.0
+    for segment, node in enumerate(segments.node):
+        column = len(corners.name) + segment
+        cost[column], upper[column] = segments.slope[segment], segments.length[segment]
+        for arc in nodes.arcs[nodes.first_arc[node] : nodes.first_arc[node + 1]]:
+            row[used], value[used] = rows.drop + arc, -1.0 if arcs.start[arc] == node else 1.0
+            used += 1
+        row[used], value[used] = rows.energy + nodes.case[node], nodes.demand[node] / scale
+        used += abs(value[used]) > 1e-9
+        if segment == 0 or segments.node[segment - 1] != node:
+            for entry_place in range(start[column], used):
+                side[row[entry_place]] -= value[entry_place] * region.head_low[node]
+        row[used], value[used] = rows.budget, cost[column] * budgeted
+        used += abs(value[used]) > 1e-9
+        start[column + 1] = used
+    row_low = side.copy()
+    row_low[rows.energy : rows.budget + 1] = -np.inf
+    side[rows.budget] = np.inf
+    return Matrix(start, row[:used], value[:used], cost, upper, row_low, side)
+
+
+@njit(cache=True, error_model="numpy")
+def read_prices(system: System, region: Region, rows: Rows, duals: Floats, weight: float) -> Prices:
+    """The Lagrangian weight·cost - Σ dual·(row - its right side), for arbitrary duals."""
+    nodes, arcs, pieces, scale = system.nodes, system.arcs, system.pieces, system.flow_scale
+    balance = np.where(nodes.fixed, 0.0, duals[: rows.drop] / scale)
+    energy = np.maximum(-duals[rows.energy : rows.budget] / scale, 0.0)
+    drop = -duals[rows.drop : rows.mixture]
+    head = energy[nodes.case] * nodes.demand
+    flow, power, piece = np.empty(len(drop)), np.empty(len(drop)), weight * pieces.cost
+    for arc in range(len(drop)):
+        start, end = arcs.start[arc], arcs.end[arc]
+        power[arc] = energy[nodes.case[start]]
+        flow[arc] = balance[start] - balance[end] + power[arc] * _fixed_rise(system, region, arc)
+        head[start] -= drop[arc]
+        head[end] += drop[arc]
+        if rows.link[arc] >= 0:
+            for owner, sign in ((arc, -1.0), (arcs.twin[arc], 1.0)):
+                for index in range(arcs.first_piece[owner], arcs.first_piece[owner + 1]):
+                    piece[index] += sign * duals[rows.link[arc] + pieces.option[index]]
+    constant = weight * system.base_cost + (balance * nodes.demand).sum()
+    return Prices(weight, constant, piece, flow, drop, power, head)

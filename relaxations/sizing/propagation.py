@@ -1,0 +1,158 @@
+"""Narrow a region by interval reasoning on head drops, flow balances and shared sizes."""
+
+from __future__ import annotations
+
+import numpy as np
+from numba import njit
+
+from ...data.arrays import Bools
+from .curves import drop_and_slope, flow_at, law_of
+from .system import Region, System
+
+_HEAD_ROUNDING = 1e-9
+_FLOW_ROUNDING = 1e-11
+"""As a share of the system's flow scale."""
+_WORTHWHILE = 0.01
+"""A range that shrinks by less than this share does not wake its neighbours."""
+_SWEEPS = 100
+
+
+@njit(cache=True, error_model="numpy")
+def trim_pieces(system: System, region: Region) -> None:
+    """Give the curves of a new region finite flows, and the drops that go with them."""
+    arcs, pieces = system.arcs, system.pieces
+    for piece in range(len(pieces.arc)):
+        if pieces.is_curve[piece]:
+            law = law_of(pieces, piece)
+            start, end = arcs.start[pieces.arc[piece]], arcs.end[pieces.arc[piece]]
+            least = flow_at(law, region.head_low[start] - region.head_high[end], 0.01)
+            most = flow_at(law, region.head_high[start] - region.head_low[end], 0.01)
+            if least - 1e-9 * abs(least) > region.flow_low[piece]:
+                region.flow_low[piece] = least - 1e-9 * abs(least)
+            if most + 1e-9 * abs(most) < region.flow_high[piece]:
+                region.flow_high[piece] = most + 1e-9 * abs(most)
+            region.drop_low[piece] = drop_and_slope(law, region.flow_low[piece])[0]
+            region.drop_high[piece] = drop_and_slope(law, region.flow_high[piece])[0]
+
+
+@njit(cache=True, error_model="numpy")
+def propagate(system: System, region: Region) -> bool:
+    """Narrow `region` in place. False if it holds no steady state."""
+    nodes, arcs = system.nodes, system.arcs
+    count = len(arcs.start)
+    if (region.head_low > region.head_high).any():
+        return False
+    awake = np.ones(count, dtype=np.bool_)
+    for sweep in range(_SWEEPS):
+        if not awake.any():
+            break
+        for place in range(count):
+            arc = count - 1 - place if sweep % 2 else place
+            if not awake[arc]:
+                continue
+            if not _narrow_arc(system, region, arc, awake):
+                return False
+            awake[arc] = False
+            for node in (arcs.start[arc], arcs.end[arc]):
+                if not nodes.fixed[node] and not _balance(system, region, node, awake):
+                    return False
+            if arcs.twin[arc] != arc:
+                _share_sizes(system, region, arc, awake)
+    return True
+
+
+@njit(cache=True, error_model="numpy", inline="always")
+def _narrow_arc(system: System, region: Region, arc: int, awake: Bools) -> bool:
+    """Fit the pieces to the arc's flow and end heads, and those to what is left of the pieces."""
+    arcs, pieces = system.arcs, system.pieces
+    start, end = arcs.start[arc], arcs.end[arc]
+    least = region.head_low[start] - region.head_high[end] - _HEAD_ROUNDING
+    most = region.head_high[start] - region.head_low[end] + _HEAD_ROUNDING
+    flow_low, flow_high, drop_low, drop_high = np.inf, -np.inf, np.inf, -np.inf
+    for piece in range(arcs.first_piece[arc], arcs.first_piece[arc + 1]):
+        if not region.alive[piece]:
+            continue
+        low = max(region.flow_low[piece], region.arc_low[arc])
+        high = min(region.flow_high[piece], region.arc_high[arc])
+        lower, upper = region.drop_low[piece], region.drop_high[piece]
+        if low <= high and pieces.is_curve[piece]:
+            law = law_of(pieces, piece)
+            if low != region.flow_low[piece]:
+                lower = drop_and_slope(law, low)[0]
+            if high != region.flow_high[piece]:
+                upper = drop_and_slope(law, high)[0]
+            margin = _WORTHWHILE * (upper - lower)
+            if lower + margin < least <= upper:
+                flow = flow_at(law, least, low + high)
+                if flow - 1e-9 * abs(flow) > low:
+                    low = flow - 1e-9 * abs(flow)
+                    lower = drop_and_slope(law, low)[0]
+            if lower <= most < upper - margin:
+                flow = flow_at(law, most, high + low)
+                if flow + 1e-9 * abs(flow) < high:
+                    high = flow + 1e-9 * abs(flow)
+                    upper = drop_and_slope(law, high)[0]
+        elif low <= high:
+            lower, upper = max(lower, least), min(upper, most)
+        if low > high or lower > most or upper < least:
+            region.alive[piece] = False
+            continue
+        region.flow_low[piece], region.flow_high[piece] = low, high
+        region.drop_low[piece], region.drop_high[piece] = lower, upper
+        flow_low, flow_high = min(flow_low, low), max(flow_high, high)
+        drop_low, drop_high = min(drop_low, lower), max(drop_high, upper)
+    if flow_low > flow_high:
+        return False
+    region.arc_low[arc], region.arc_high[arc] = flow_low, flow_high
+    for node, other, below, above in (
+        (start, end, drop_low, drop_high),
+        (end, start, -drop_high, -drop_low),
+    ):
+        low = max(region.head_low[node], region.head_low[other] + below - 2 * _HEAD_ROUNDING)
+        high = min(region.head_high[node], region.head_high[other] + above + 2 * _HEAD_ROUNDING)
+        if low > high:
+            return False
+        if high - low < (1 - _WORTHWHILE / 10) * (region.head_high[node] - region.head_low[node]):
+            for place in range(system.nodes.first_arc[node], system.nodes.first_arc[node + 1]):
+                awake[system.nodes.arcs[place]] = True
+        region.head_low[node], region.head_high[node] = low, high
+    return True
+
+
+@njit(cache=True, error_model="numpy", inline="always")
+def _balance(system: System, region: Region, node: int, awake: Bools) -> bool:
+    """Each arc brings the demand and what the other arcs take away."""
+    nodes, arcs = system.nodes, system.arcs
+    rounding = _FLOW_ROUNDING * system.flow_scale
+    first, last = nodes.first_arc[node], nodes.first_arc[node + 1]
+    for place in range(first, last):
+        low, high = nodes.demand[node] - rounding, nodes.demand[node] + rounding
+        for other_place in range(first, last):
+            other = nodes.arcs[other_place]
+            if other_place != place and arcs.start[other] == node:
+                low, high = low + region.arc_low[other], high + region.arc_high[other]
+            elif other_place != place:
+                low, high = low - region.arc_high[other], high - region.arc_low[other]
+        arc = nodes.arcs[place]
+        if arcs.start[arc] == node:
+            low, high = -high, -low
+        low, high = max(low, region.arc_low[arc]), min(high, region.arc_high[arc])
+        if low > high:
+            return False
+        if high - low < (1 - _WORTHWHILE) * (region.arc_high[arc] - region.arc_low[arc]):
+            awake[arc] = True
+        region.arc_low[arc], region.arc_high[arc] = low, high
+    return True
+
+
+@njit(cache=True, inline="always")
+def _share_sizes(system: System, region: Region, arc: int, awake: Bools) -> None:
+    """A size that is ruled out in one load case is ruled out in the next."""
+    arcs, option = system.arcs, system.pieces.option
+    possible = np.zeros(system.options, dtype=np.bool_)
+    for piece in range(arcs.first_piece[arc], arcs.first_piece[arc + 1]):
+        possible[option[piece]] |= region.alive[piece]
+    twin = arcs.twin[arc]
+    for piece in range(arcs.first_piece[twin], arcs.first_piece[twin + 1]):
+        if region.alive[piece] and not possible[option[piece]]:
+            region.alive[piece], awake[twin] = False, True

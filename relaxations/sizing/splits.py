@@ -1,0 +1,198 @@
+"""Ways to cut a region in two, and how much of the program's optimum rests on each mixture."""
+
+from __future__ import annotations
+
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
+
+from ...data.arrays import Floats, Ints
+from .curves import drop_and_slope, law_of
+from .hull import Mixture
+from .lagrangian import Prices, step_at
+from .system import Region, System, copy_region
+
+_NARROWEST = 1e-6
+"""No flow range under this share of the flow scale is split, so that every search ends."""
+
+
+class Kind(IntEnum):
+    """What a split divides: an arc's flow, an arc's sizes, or the head at a branch's root."""
+
+    FLOW = 0
+    SIZE = 1
+    HEAD = 2
+
+
+class Split(NamedTuple):
+    """Below and above `point`. A size or head that equals it goes above."""
+
+    kind: Kind
+    index: int
+    point: float
+
+    def side(self, system: System, whole: Region, above: bool) -> Region:
+        region, index = copy_region(whole), self.index
+        if self.kind is Kind.SIZE:
+            own = slice(*system.arcs.first_piece[index : index + 2])
+            region.alive[own] &= (system.pieces.option[own] >= self.point) == above
+        elif above:
+            low = region.arc_low if self.kind is Kind.FLOW else region.head_low
+            low[index] = max(low[index], self.point)
+        elif self.kind is Kind.FLOW:
+            region.arc_high[index] = min(region.arc_high[index], self.point)
+        else:
+            below = np.nextafter(self.point, -np.inf)
+            region.head_high[index] = min(region.head_high[index], below)
+        return region
+
+
+class Candidates(NamedTuple):
+    """Arrays by kind and by arc or node. A `stake` is in money, and 0 where there is no split."""
+
+    stake: Floats
+    point: Floats
+
+    def split(self, flat: int) -> Split:
+        kind, index = divmod(flat, self.stake.shape[1])
+        return Split(Kind(kind), index, float(self.point[kind, index]))
+
+
+def chains(system: System) -> Ints:
+    """For each arc, the number of its chain: arcs in series, whose flows differ by constants."""
+    nodes, count = system.nodes, len(system.arcs.start)
+    first = nodes.first_arc[:-1][(np.diff(nodes.first_arc) == 2) & ~nodes.fixed]
+    joins = csr_array(
+        (np.ones(len(first)), (nodes.arcs[first], nodes.arcs[first + 1])), (count,) * 2
+    )
+    return np.asarray(connected_components(joins, directed=False)[1], dtype=np.int64)
+
+
+def candidates(
+    system: System, region: Region, mixture: Mixture, chain: Ints, most: float
+) -> Candidates:
+    """The splits that would cut off `mixture`. `most` caps the stake of one arc's flow."""
+    shape = len(Kind), max(len(chain), len(region.head_low))
+    found = Candidates(np.zeros(shape), np.zeros(shape))
+    corners = mixture.piece, mixture.weight, mixture.flow
+    _flow_stakes(system, region, corners, mixture.prices, chain, most, found)
+    _size_stakes(system, region, corners, found)
+    _head_stakes(system, region, mixture.head, mixture.prices, found)
+    return found
+
+
+def any_split(system: System, region: Region) -> Split | None:
+    """A split of the pipe or branch with most money open, or None if one design is left."""
+    pieces, nodes = system.pieces, system.nodes
+    best, most = None, -1.0
+    for arc in np.flatnonzero(system.arcs.decision >= 0).tolist():
+        own = slice(*system.arcs.first_piece[arc : arc + 2])
+        options = np.unique(pieces.option[own][region.alive[own]])
+        if len(options) > 1 and (spread := np.ptp(pieces.cost[own][region.alive[own]])) > most:
+            best, most = Split(Kind.SIZE, arc, float(options[len(options) // 2])), spread
+    for node in np.flatnonzero(np.diff(nodes.first_step) > 1).tolist():
+        ends = region.head_low[node], region.head_high[node]
+        low, high = (step_at(nodes.step_head, *nodes.first_step[node : node + 2], h) for h in ends)
+        if high > low and (spread := nodes.step_cost[low] - nodes.step_cost[high]) > most:
+            best, most = Split(Kind.HEAD, node, nodes.step_head[(low + high + 1) // 2]), spread
+    return best
+
+
+@njit(cache=True, error_model="numpy")
+def _flow_stakes(
+    system: System,
+    region: Region,
+    corners: tuple[Ints, Floats, Floats],
+    prices: Prices,
+    chain: Ints,
+    most: float,
+    found: Candidates,
+) -> None:
+    """What a chain would pay, at these prices, to carry its mean flow for certain."""
+    arcs, pieces = system.arcs, system.pieces
+    mean, paid = np.zeros(len(chain)), np.zeros(len(chain))
+    for corner, piece in enumerate(corners[0]):
+        mean[pieces.arc[piece]] += corners[1][corner] * corners[2][corner]
+    for arc in range(len(chain)):
+        if region.arc_high[arc] - region.arc_low[arc] < _NARROWEST * system.flow_scale:
+            continue
+        mean[arc] = min(max(mean[arc], region.arc_low[arc]), region.arc_high[arc])
+        certain = least = np.inf
+        for piece in range(arcs.first_piece[arc], arcs.first_piece[arc + 1]):
+            if not region.alive[piece]:
+                continue
+            low, high = region.flow_low[piece], region.flow_high[piece]
+            flow = min(max(mean[arc], low), high)
+            drop = region.drop_low[piece] if prices.drop[arc] > 0 else region.drop_high[piece]
+            if pieces.is_curve[piece]:
+                drop = drop_and_slope(law_of(pieces, piece), flow)[0]
+            value = _priced(prices, arc, flow, drop) + prices.piece[piece]
+            if abs(flow - mean[arc]) < _NARROWEST * system.flow_scale / 10:
+                certain = min(certain, value)
+            at_low = _priced(prices, arc, low, region.drop_low[piece])
+            at_high = _priced(prices, arc, high, region.drop_high[piece])
+            least = min(least, value, min(at_low, at_high) + prices.piece[piece])
+        paid[arc] = min(certain - least, most)
+    total, leader = np.zeros(len(chain)), np.full(len(chain), -1)
+    for arc, group in enumerate(chain):
+        total[group] += paid[arc]
+        if leader[group] < 0:
+            leader[group] = arc
+    for group, arc in enumerate(leader):
+        if arc >= 0 and total[group] > 0:
+            low, high = region.arc_low[arc], region.arc_high[arc]
+            found.stake[0, arc] = total[group] * (high - low >= _NARROWEST * system.flow_scale)
+            found.point[0, arc] = min(
+                max(mean[arc], 0.85 * low + 0.15 * high), 0.15 * low + 0.85 * high
+            )
+
+
+@njit(cache=True, inline="always")
+def _priced(prices: Prices, arc: int, flow: float, drop: float) -> float:
+    return float(prices.flow[arc] * flow + (prices.drop[arc] + prices.power[arc] * flow) * drop)
+
+
+@njit(cache=True, error_model="numpy")
+def _size_stakes(
+    system: System, region: Region, corners: tuple[Ints, Floats, Floats], found: Candidates
+) -> None:
+    """The mean deviation of a pipe's cost, split at its mean size."""
+    pieces, count = system.pieces, len(system.arcs.start)
+    cost, size = np.zeros(count), np.zeros(count)
+    smallest, largest = np.full(count, system.options), np.full(count, -1)
+    for corner, piece in enumerate(corners[0]):
+        arc, weight, option = pieces.arc[piece], corners[1][corner], pieces.option[piece]
+        cost[arc] += weight * pieces.cost[piece]
+        size[arc] += weight * option
+        if region.alive[piece]:
+            smallest[arc], largest[arc] = min(smallest[arc], option), max(largest[arc], option)
+    for corner, piece in enumerate(corners[0]):
+        arc = pieces.arc[piece]
+        if smallest[arc] < largest[arc]:
+            found.stake[1, arc] += corners[1][corner] * abs(pieces.cost[piece] - cost[arc])
+            found.point[1, arc] = min(max(np.ceil(size[arc]), smallest[arc] + 1), largest[arc])
+
+
+@njit(cache=True, error_model="numpy")
+def _head_stakes(
+    system: System, region: Region, head: Floats, prices: Prices, found: Candidates
+) -> None:
+    """What a node's branches really cost at its head, above the line that its price draws."""
+    nodes = system.nodes
+    for node in range(len(head)):
+        first, last = nodes.first_step[node], nodes.first_step[node + 1]
+        step = step_at(nodes.step_head, first, last, max(head[node] + 1e-7, region.head_low[node]))
+        if step + 1 == last or nodes.step_head[step + 1] > region.head_high[node]:
+            continue
+        least = np.inf
+        for other in range(step_at(nodes.step_head, first, last, region.head_low[node]), last):
+            begin = max(nodes.step_head[other], region.head_low[node])
+            if begin > region.head_high[node]:
+                break
+            least = min(least, nodes.step_cost[other] + prices.head[node] * (begin - head[node]))
+        found.stake[2, node] = max(nodes.step_cost[step] - least, 0.0)
+        found.point[2, node] = nodes.step_head[step + 1]
