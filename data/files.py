@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import os
+import re
 import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -15,6 +16,7 @@ from pathlib import Path
 from .errors import InputError
 
 MAX_FILE_BYTES = 256 * 2**20
+_STRAY = re.compile("[\udc80-\udcff]")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -91,7 +93,12 @@ def _unicode(content: bytes) -> str | None:
     try:
         return content.decode(encoding or "utf-8", "replace" if encoding else "strict")
     except UnicodeDecodeError:
+        text = content.decode("utf-8", "surrogateescape")
+    # UTF-8 into which a few legacy bytes were pasted is still UTF-8.
+    stray = len(_STRAY.findall(text))
+    if len(text) - len(text.encode("ascii", "ignore")) - stray < 3 * stray:
         return None
+    return _STRAY.sub(lambda m: bytes([ord(m[0]) - 0xDC00]).decode("cp1252", "replace"), text)
 
 
 def read_text(path: str | PathLike[str]) -> str:

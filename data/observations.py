@@ -89,10 +89,12 @@ def _observation(table: Table, record: Record, network: Network) -> Observation:
     if hour is None and multiplier is None:
         raise table.error(record, "gives neither an hour nor a multiplier")
     value = table.number(record, "value")
+    kind = table.text(record, "type").lower()
+    known = network.link_index if kind == "flow" else network.node_index
     try:
         observation = Observation(
-            table.text(record, "type").lower(),
-            table.text(record, "id"),
+            kind,
+            table.identifier(record, "id", known),
             value,
             hour or 0.0,
             1.0 if multiplier is None else multiplier,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import TypeAlias
@@ -52,8 +53,11 @@ def pipe_groups(network: Network, grouping: Grouping) -> dict[str, tuple[str, ..
 def _read_pairs(network: Network, path: str | PathLike[str]) -> list[tuple[str, str]]:
     table = read_table(path, _COLUMNS, required=("pipe", "group"))
     group_of: dict[str, str] = {}
+    spellings: dict[str, str] = {}
     for record in table.records:
-        pipe, group = table.text(record, "pipe"), table.text(record, "group")
+        pipe = table.identifier(record, "pipe", network.link_index)
+        label = table.text(record, "group")
+        group = spellings.setdefault(unicodedata.normalize("NFKC", label).casefold(), label)
         try:
             network.pipe(pipe)
         except InputError as error:

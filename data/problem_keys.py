@@ -24,7 +24,7 @@ def _number(value: Any, _: object = None) -> float:
             return number
     except (OverflowError, TypeError, ValueError):
         pass
-    raise InputError(f"must be a number, not {value!r}")
+    raise InputError(f"must be a finite number, not {value!r}")
 
 
 def _whole(value: Any, _: Finder) -> int:

@@ -8,7 +8,7 @@ import math
 import re
 import warnings
 import zipfile
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Container, Iterator, Mapping
 from dataclasses import dataclass
 from os import PathLike
 from typing import NamedTuple, TypeAlias
@@ -20,6 +20,7 @@ from .numerals import decimal_mark, parse_number
 MAX_ROWS = 1_000_000
 _HEADER_WITHIN = 50
 _BLANKS = frozenset({"", "-", "--", "–", "—", "na", "n/a", "#n/a", "nan", "null", "none"})
+_UNIT = re.compile(r"(?i)|-|[(\[].*[)\]]|[cmk]?m|in|inch|ft|h|psi|kpa|bar|gpm|\D{1,4}/[a-z]{1,2}")
 Cell: TypeAlias = str | float
 _Grid: TypeAlias = list[tuple[int, list[Cell]]]
 
@@ -48,6 +49,12 @@ class Table:
     def text(self, record: Record, column: str) -> str:
         cell = record.cells.get(column, "")
         return cell if isinstance(cell, str) else f"{cell:.15g}"
+
+    def identifier(self, record: Record, column: str, known: Container[str]) -> str:
+        """A cell that names something. A program may have saved the name 7 as the number 7.0."""
+        name = self.text(record, column)
+        whole = re.sub(r"^(\d+)[.,]0+$", r"\1", name)
+        return whole if name not in known and whole in known else name
 
     def is_blank(self, record: Record, column: str) -> bool:
         """Whether a cell is empty, or says so in one of the usual ways."""
@@ -94,6 +101,11 @@ def _table(
     rows: _Grid,
     delimiter: str,
 ) -> Table:
+    units = {key: unit for key, [(_, unit)] in found.items()}
+    if rows and all(_UNIT.fullmatch(str(cell)) for cell in rows[0][1]):  # a row of units
+        below = dict(enumerate(str(cell).lower().strip("()[] ") for cell in rows[0][1]))
+        units = {key: unit or below.get(at, "") for key, [(at, unit)] in found.items()}
+        rows = rows[1:]
     records = []
     for line, cells in rows:
         first = next((str(cell) for cell in cells if cell != ""), "#")
@@ -107,7 +119,6 @@ def _table(
         values = {key: cells[at] if at < len(cells) else "" for key, [(at, _)] in found.items()}
         records.append(Record(line, values))
     texts = (cell for record in records for cell in record.cells.values() if isinstance(cell, str))
-    units = {key: unit for key, [(_, unit)] in found.items()}
     return Table(name, units, tuple(records), decimal_mark(texts, delimiter))
 
 
@@ -159,6 +170,8 @@ def _dialects(content: bytes, name: str) -> Iterator[tuple[_Grid, str]]:
 def _clean(cell: str) -> Cell:
     """Without the wrapping by which a spreadsheet keeps a cell as text."""
     cell = cell.strip()
+    if not cell.isprintable():
+        cell = "".join(letter if letter.isprintable() else " " for letter in cell).strip()
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
 
 

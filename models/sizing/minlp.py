@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 
 from ...data.arrays import Ints
 from ...data.errors import listing, unknown
-from ...data.network import Network
+from ...data.network import Friction, Network
 from ...data.problem import Case
 from ...data.sizing_problem import SizingProblem
 from ...data.solution_states import design_states
@@ -73,6 +73,9 @@ def sizing_model(
             assumptions.append(f"links {listing(builder.frozen)} are frozen in their state")
         if np.isinf(case.min_head[case.network.served]).any():
             assumptions.append(f"no pressure falls below -{_DEEPEST_VACUUM:g} m")
+    if covering and problem.network.friction is Friction.DARCY_WEISBACH:
+        # SCIP has been seen to cut off the optimum, through rounding in these long expressions.
+        assumptions.append("the solver bounds the Darcy-Weisbach terms without numerical error")
     model.assumptions = tuple(dict.fromkeys(assumptions))
     return model
 

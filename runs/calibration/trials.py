@@ -123,9 +123,9 @@ def coverage(draws: int = 40, name: str = "modena", hours: tuple[float, ...] = (
             determined.append(row["determined"])
             covered.append(row["low_95"] <= true <= row["high_95"])
     sure = np.array(covered)[determined]
-    yield f"{network.name}, {draws} draws, {len(truth)} groups, {np.mean(determined):.0%} determined"
+    yield f"{name}, {draws} draws, {len(truth)} groups, {np.mean(determined):.0%} determined"
     yield f"held-out RMS error: median {np.median(held_out):.3f} m, worst {max(held_out):.3f} m"
-    yield f"95 % intervals cover {sure.mean():.1%} of determined groups, {np.mean(covered):.1%} of all"
+    yield f"intervals cover {sure.mean():.1%} of determined groups, {np.mean(covered):.1%} of all"
     yield f"seconds: median {np.median(seconds):.1f}, worst {max(seconds):.1f}"
 
 

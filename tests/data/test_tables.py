@@ -31,6 +31,7 @@ def saved(tmp_path):
         PLAIN.replace("\n", "\r\n"),
         PLAIN.replace(",", "\t"),
         PLAIN.upper(),
+        PLAIN.replace("Diameter (mm),Unit cost (€/m)", "Diameter,Unit cost\nmm,€/m"),
         "sep=;\n" + PLAIN.replace(",", ";").replace(".", ","),
         "Price list 2026, ductile iron\n\n" + PLAIN.replace("\n152", "\n,\n\n152"),
         "Price per m;Material;DN [mm]\n1.250,75 €;DI;1.016\n12,5;PE;101,6\n20;PE;152,4\n",
@@ -111,8 +112,19 @@ def test_readings_in_another_unit_are_not_taken_for_metres(saved):
         read_observations(saved("hour,type,id,value (psi)\n0,pressure,A,50\n"), NETWORK)
 
 
+def test_a_whole_number_saved_as_a_float_still_names_its_node(saved):
+    network = read_network(INPUTS / "node_link_same_id.inp")
+    table = saved("hour,type,id,value\n0.0,head,7.0,50\n")
+    assert read_observations(table, network).observations[0].id == "7"
+
+
+def test_one_legacy_byte_does_not_spoil_a_utf8_file(saved):
+    table = saved("pipe,group\nP1,Peñón\nP2,Peñón\n".encode() + b"P3,caf\xe9\n")
+    assert list(pipe_groups(NETWORK, table)) == ["Peñón", "café"]
+
+
 def test_groups_come_from_a_table_from_tags_or_from_diameters(saved):
-    table = saved("Pipe;Group\nP1;iron\n\nP4;PVC\nP5;PVC\n")
+    table = saved("Pipe;Group\nP1;iron\n\nP4;PVC\nP5;pvc\n")
     assert pipe_groups(NETWORK, table) == {"iron": ("P1",), "PVC": ("P4", "P5")}
     tagged = NETWORK.text.replace("[END]", "[TAGS]\nLINK P2 old\nNODE A old\nLINK P3 old\n[END]")
     assert pipe_groups(read_network(saved(tagged, "a.inp")), "tags") == {"old": ("P2", "P3")}
@@ -148,7 +160,7 @@ def test_a_problem_file_finds_its_files_and_yields_to_overrides(saved, encoding)
     [
         ("pipes =", "pipse =", "did you mean 'pipes'"),
         ("= 20", "= 20,5", "decimals with a point"),
-        ("= 20", '= "high"', "min_pressure must be a number"),
+        ("= 20", '= "high"', "min_pressure must be a finite number"),
         ('"P2"', '"P9"', "unknown pipe 'P9'"),
         ("town.inp", "village.inp", "village.inp: no such file"),
     ],

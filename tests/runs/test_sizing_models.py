@@ -23,7 +23,6 @@ CATALOG = Catalog({80: 20, 125: 34, 200: 60})
 SHAPES = {
     "two sources": {"sources": 2},
     "emitters": {"emitters": True},
-    "Darcy-Weisbach": {"friction": "D-W"},
     "minor losses": {"friction": "C-M", "minor_losses": True},
 }
 
@@ -45,6 +44,14 @@ def test_scip_proves_the_enumerated_optimum(shape):
     run = run_here(scip, problem)
     assert run.objective == pytest.approx(optimum(problem))
     assert run.objective * (1 - 1e-3) <= run.bound <= run.objective * (1 + 1e-9)
+
+
+def test_scips_bound_on_darcy_weisbach_is_not_taken_for_proven():
+    problem = small(1, friction="D-W")
+    run = run_here(scip, problem)
+    assert optimum(problem) <= run.objective < np.inf
+    assert run.bound == -np.inf
+    assert "conditional_bound" in run.details
 
 
 def test_duplicates_may_stay_unbuilt():

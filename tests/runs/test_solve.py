@@ -158,7 +158,8 @@ def test_a_result_survives_its_file_as_strict_json(solve_with, tmp_path):
     result = solve_with(records)
     result.save(path := tmp_path / "result.json")
     json.loads(path.read_text(), parse_constant=pytest.fail)
-    assert (loaded := Result.load(path)) == result
+    loaded = Result.load(path)
+    assert loaded == result
     assert loaded.tables()["solution"].diameter_mm.sum() == pytest.approx(2159)
     assert len(loaded.tables()["steps"]) == 2
     assert loaded.to_inp(TWO_LOOP) == result.to_inp()
