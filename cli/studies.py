@@ -72,11 +72,14 @@ def study(
         except KeyboardInterrupt:
             console.print("Stopped. The same command resumes the study.")
             raise typer.Exit(130) from None
-    report(folder, as_json)
+    report(folder, as_json=as_json)
 
 
 def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A study's folder.")],
+    all_charts: Annotated[
+        bool, typer.Option("--all-charts", help="Chart every instance, not only the first 25.")
+    ] = False,
     as_json: Json = False,
 ) -> None:
     """Build a study's report from its folder, and print its gap table."""
@@ -87,7 +90,7 @@ def report(
     from ..runs.studies.folder import StudyFolder
     from ..runs.studies.results import StudyResults
 
-    page = write_report(folder).resolve()
+    page = write_report(folder, all_charts=all_charts).resolve()
     results = StudyResults.load(StudyFolder(folder))
     errors, warnings = bound_errors(results), cautions(results)
     if as_json:

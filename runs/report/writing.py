@@ -25,6 +25,8 @@ from .instance_charts import Scale, convergence, spread
 from .profiles import profile_chart
 from .samples import PROBLEM_NAMES, Sample, samples
 
+MOST_CHARTED = 25
+"""Instances that get charts unless all are asked for: drawing is most of a report's time."""
 _COMPARISONS = (
     comparisons.instance_table,
     comparisons.gap_table,
@@ -53,25 +55,29 @@ class _Section:
 
     stem: str
     standing: Standing
-    charts: Sequence[Chart]
+    charts: Sequence[Chart] | None
+    """None if they were not asked for."""
     map_png: bytes | None
     map_pdf: bytes | None
 
 
-def write_report(folder: str | PathLike[str]) -> Path:
-    """Build the report from a study's folder alone, ended or not, and return the page's path."""
+def write_report(folder: str | PathLike[str], *, all_charts: bool = False) -> Path:
+    """Build the report from a study's folder alone, ended or not, and return the page's path.
+
+    Without `all_charts`, only the first 25 instances get convergence and spread charts.
+    """
     study = StudyFolder(folder)
     results = StudyResults.load(study)
     tables = [table for build in _COMPARISONS if (table := build(results)).rows]
     appendix = [table for build in _APPENDIX if (table := build(results)).rows]
     with paper_style():
-        profiles, sections = _draw(results, study)
+        profiles, sections = _draw(results, study, all_charts)
 
     files: dict[str, str | bytes] = {}
     for table in (*tables, *appendix):
         files[f"tables/{table.name}.tex"] = to_latex(table)
         files[f"tables/{table.name}.md"] = to_markdown(table)
-    for drawn in (*profiles, *(drawn for section in sections for drawn in section.charts)):
+    for drawn in (*profiles, *(drawn for section in sections for drawn in section.charts or ())):
         files[f"figures/{drawn.name}.pdf"] = drawn.pdf
     files |= {f"figures/{s.stem}-map.pdf": s.map_pdf for s in sections if s.map_pdf}
     _replace_files(study.path, files)
@@ -81,7 +87,9 @@ def write_report(folder: str | PathLike[str]) -> Path:
     return page
 
 
-def _draw(results: StudyResults, study: StudyFolder) -> tuple[list[Chart], list[_Section]]:
+def _draw(
+    results: StudyResults, study: StudyFolder, all_charts: bool
+) -> tuple[list[Chart], list[_Section]]:
     by_instance: defaultdict[str, list[Sample]] = defaultdict(list)
     for sample in samples(results.rows):
         if sample.tried:
@@ -92,10 +100,12 @@ def _draw(results: StudyResults, study: StudyFolder) -> tuple[list[Chart], list[
         style[kind] = styles(row.label for row in rows if row.outcome != "skipped")
         if figure := profile_chart(rows, style[kind]):
             profiles.append(chart(f"profiles-{word}", _PROFILE.format(word), figure))
-    sections = []
+    sections: list[_Section] = []
     for name, stem in _stems(list(results.standings)).items():
         best = results.standings[name]
-        charts = _instance_charts(results, stem, by_instance[name], style[best.instance.problem])
+        charts, look = None, style[best.instance.problem]
+        if all_charts or len(sections) < MOST_CHARTED:
+            charts = _instance_charts(results, stem, by_instance[name], look)
         png, pdf = (_map(study, best, suffix) for suffix in ("png", "pdf"))
         sections.append(_Section(stem, best, charts, png, pdf))
     return profiles, sections

@@ -27,7 +27,7 @@ def on_this_machine(jobs: int) -> Iterator[Executor]:
     runners, threads = Runners(), ThreadPoolExecutor(jobs)
     try:
         # Spare orders keep the runners busy while a record is being written.
-        yield Executor(partial(threads.submit, runners.execute), lambda: 2 * jobs)
+        yield Executor(lambda order: threads.submit(runners.execute, order), lambda: 2 * jobs)
     finally:
         threads.shutdown(wait=False, cancel_futures=True)
         runners.close()

@@ -3,9 +3,13 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
 
 from ...data.errors import InputError
+from ...data.generator import generate
 from ...data.problem import Problem
 from ...data.problem_file import read_problem
 from .records import Instance
@@ -42,10 +46,11 @@ def _problem(entry: InstanceEntry, folder: Path) -> Problem:
     if isinstance(source, str | Path):
         path = _beside(folder, source) if isinstance(source, str) else source
         return read_problem(path, entry.problem, **settings)
-    problem = source or _generated(entry)
-    if settings or entry.problem not in (None, problem.kind):
-        raise InputError(f"this {problem.kind} problem is complete, and takes no other settings")
-    return problem
+    if source is None:
+        return _generated(entry, settings)
+    if settings or entry.problem not in (None, source.kind):
+        raise InputError(f"this {source.kind} problem is complete, and takes no other settings")
+    return source
 
 
 def _beside(folder: Path, name: str) -> str:
@@ -54,11 +59,13 @@ def _beside(folder: Path, name: str) -> str:
     return str(path) if path.suffix or os.path.isfile(path) else name  # noqa: PTH113 - never raises
 
 
-def _generated(entry: InstanceEntry) -> Problem:
-    from ...data.generator import generate
-
+def _generated(entry: InstanceEntry, settings: Mapping[str, Any]) -> Problem:
     section = Section(entry.generate, ("pipes", "seed"), "generate")
     pipes, seed = section.number("pipes"), section.number("seed") or 0.0
     if pipes is None or pipes % 1 or seed % 1 or seed < 0:
         raise InputError("generate needs whole numbers, as in { pipes = 1000, seed = 0 }")
-    return generate(int(pipes), int(seed))
+    texts = generate(int(pipes), int(seed))
+    with TemporaryDirectory() as scratch:
+        Path(scratch, "network.inp").write_text(texts.network, encoding="utf-8")
+        Path(scratch, "problem.toml").write_text(texts.problem, encoding="utf-8")
+        return read_problem(Path(scratch, "problem.toml"), entry.problem, **settings)

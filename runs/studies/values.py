@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import itertools
 import math
+import unicodedata
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 from ...data.errors import InputError
@@ -28,10 +30,12 @@ class Section:
         """On one line, whatever its spacing in the file."""
         if (value := self.values.get(key)) is None:
             return None
-        text = " ".join(value.split()) if isinstance(value, str) else ""
-        if not text or not text.isprintable():
+        if not isinstance(value, str):
             raise self.refusal(key, "text in quotes")
-        return text
+        text = " ".join(value.split())
+        if any(unicodedata.category(letter) in ("Cc", "Cs") for letter in text):
+            raise self.refusal(key, "free of control characters")
+        return text or None
 
     def names(self, key: str) -> tuple[str, ...] | None:
         if (value := self.values.get(key)) is None:
@@ -44,9 +48,10 @@ class Section:
     def number(self, key: str) -> float | None:
         if (value := self.values.get(key)) is None:
             return None
-        if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e300:
-            raise self.refusal(key, "a number")
-        return float(value)
+        with suppress(OverflowError, TypeError, ValueError):
+            if not isinstance(value, bool) and math.isfinite(number := float(value)):
+                return number
+        raise self.refusal(key, "a number")
 
     def fraction(self, key: str) -> float | None:
         if (value := self.number(key)) is not None and not 0 <= value < 1:

@@ -155,6 +155,8 @@ def test_a_mistake_is_refused_with_its_place(change, message):
     [
         TEXT.encode("utf-8-sig"),
         TEXT.encode("utf-16"),
+        TEXT.replace("2.5", '"2.5"\ndescription = ""').encode(),
+        TEXT.replace("source =", 'name = "👨\u200d🔬"\nsource =').encode(),
         TEXT.replace("\n", "\r\n").encode("cp1252"),
         TEXT.replace("time_limit", "Time-Limit").replace("[[method]]", "[[Method]]").encode(),
         TEXT.replace('"descend"', "“Descend”").replace('"size"', '"SIZE"').encode(),
