@@ -22,20 +22,20 @@ from .case import CaseBuilder, bounded
 
 _STILL = 0.003
 """L/s below which a link of the reference state counts as closed."""
-_HELD = 1e-3
+_HELD = 1e-4
 """Metres above which it counts as holding a head."""
 _FAINT = 1e-8
 """Metres of loss at 1 L/s below which a solver may take the pipe's coefficient for zero."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class _Link:
     """A link whose equation is being put together."""
 
     case: CaseBuilder
     index: int
     surplus: float
-    """The head that it loses in the reference state, beyond friction."""
+    """The head that it loses in the reference state, beyond the terms added so far."""
 
     def key(self, role: int | str) -> tuple[str, int | str]:
         return self.case.network.link_ids[self.index], role
@@ -51,7 +51,7 @@ class _Link:
         initial = (sign * self.surplus + play) * pyo.value(switch)
         drop = bounded(case.block.drop[self.key(role)], 0, most, initial)
         case.block.switching.add(drop <= most * switch)
-        return sign * (drop - play * switch)
+        return self._taken(sign * (drop - play * switch))
 
     def one_way(self, sign: int, switch: Term = 1) -> None:
         """sign·q ≥ -Q·(1 - switch), where Q is the most that can run the other way."""
@@ -74,7 +74,11 @@ class _Link:
         block.switching.add(back <= most * shut)
         if not isinstance(present, int):
             block.switching.add(shut <= present)
-        return -sign * back
+        return self._taken(-sign * back)
+
+    def _taken(self, term: Term) -> Term:
+        self.surplus -= pyo.value(term)
+        return term
 
 
 def add_link(case: CaseBuilder, index: int, valves: Mapping[int, Term], reversible: bool) -> None:

@@ -12,7 +12,7 @@ from pyscipopt import SCIP_EVENTTYPE
 
 from ...data.errors import SolverError
 from .outcome import Model, Outcome, Request, Status
-from .translation import Translator, parts
+from .scip_problem import ScipProblem
 
 _STATUS = {
     "optimal": Status.OPTIMAL,
@@ -22,72 +22,14 @@ _STATUS = {
     "inforunbd": Status.FAILED,
     "unknown": Status.FAILED,
 }
-_FUNCTIONS = {name: getattr(pyscipopt, name) for name in ("exp", "log", "sqrt", "sin", "cos")} | {
-    "abs": abs,
-    "log10": lambda value: pyscipopt.log(value) / math.log(10),
-    "sum": lambda *terms: pyscipopt.quicksum(terms),
-}
 _EVENTS = SCIP_EVENTTYPE.BESTSOLFOUND | SCIP_EVENTTYPE.NODESOLVED | SCIP_EVENTTYPE.LPSOLVED
-
-
-class _Translation:
-    """A Pyomo model in SCIP, with the pairs of their variables."""
-
-    def __init__(self, model: Model) -> None:
-        self.scip = scip = pyscipopt.Model()
-        self._pairs: list[tuple[Any, Any]] = []
-        self._epigraph: tuple[Any, Any] | None = None
-        translate = Translator("SCIP", self._variable, _FUNCTIONS)
-        objective, constraints = parts(model, "SCIP")
-        for row in constraints:
-            if row.has_lb() or row.has_ub():
-                body = pyscipopt.Expr() + translate(row.body)
-                scip.addCons(pyscipopt.ExprCons(body, lhs=row.lb, rhs=row.ub))
-        if objective is not None:
-            goal = pyscipopt.Expr() + translate(objective.expr)
-            if goal.degree() > 1:  # SCIP takes only a linear objective
-                level = scip.addVar(lb=None)
-                scip.addCons(int(objective.sense) * (goal - level) <= 0)
-                goal, self._epigraph = level, (objective, level)
-            scip.setObjective(goal, "minimize" if objective.is_minimizing() else "maximize")
-
-    def _variable(self, leaf: Any) -> Any:
-        if leaf.is_fixed():
-            return float(pyo.value(leaf))
-        kind = "B" if leaf.is_binary() else "I" if leaf.is_integer() else "C"
-        self._pairs.append((leaf, twin := self.scip.addVar(vtype=kind, lb=leaf.lb, ub=leaf.ub)))
-        return twin
-
-    def add_start(self) -> None:
-        """Offer the present values as they are, and their integers for SCIP to complete."""
-        scip = self.scip
-        known = [(own, twin) for own, twin in self._pairs if own.value is not None]
-        starts = [(scip.createPartialSol(), [pair for pair in known if pair[0].is_integer()])]
-        if len(known) == len(self._pairs):
-            starts.append((scip.createSol(), known + ([self._epigraph] if self._epigraph else [])))
-        for start, pairs in starts:
-            for own, twin in pairs:
-                scip.setSolVal(start, twin, pyo.value(own))
-            scip.addSol(start)
-        scip.setParam("heuristics/completesol/maxunknownrate", 1.0)
-
-    def load_best(self) -> float:
-        best = self.scip.getBestSol()
-        for own, twin in self._pairs:
-            value = self.scip.getSolVal(best, twin)
-            own.set_value(round(value) if own.is_integer() else value, skip_validation=True)
-        return float(self.scip.getSolObjVal(best))
-
-    def bound(self) -> float:
-        bound = float(self.scip.getDualbound())
-        return math.copysign(math.inf, bound) if self.scip.isInfinity(abs(bound)) else bound
 
 
 class _Reporter(pyscipopt.Eventhdlr):  # type: ignore[misc]
     """Passes SCIP's findings on. An error in a callback ends the solve and is kept."""
 
-    def __init__(self, translation: _Translation, request: Request) -> None:
-        self._translation, self._request = translation, request
+    def __init__(self, problem: ScipProblem, request: Request) -> None:
+        self._problem, self._request = problem, request
         self._objective = self._bound = math.nan
         self.error: BaseException | None = None
 
@@ -107,13 +49,13 @@ class _Reporter(pyscipopt.Eventhdlr):  # type: ignore[misc]
             self.model.interruptSolve()
 
     def report_solution(self) -> float:
-        if (objective := self._translation.load_best()) != self._objective:
+        if (objective := self._problem.load_best()) != self._objective:
             self._objective = objective
             self._request.on_solution(objective)
         return objective
 
     def report_bound(self) -> float:
-        if (bound := self._translation.bound()) != self._bound and math.isfinite(bound):
+        if (bound := self._problem.bound()) != self._bound and math.isfinite(bound):
             self._bound = bound
             self._request.on_bound(bound)
         return bound
@@ -121,11 +63,13 @@ class _Reporter(pyscipopt.Eventhdlr):  # type: ignore[misc]
 
 def solve(model: Model, request: Request) -> Outcome:
     began = time.perf_counter()
-    translation = _Translation(model)
-    scip = translation.scip
+    if any(_is_empty(variable) for variable in model.component_data_objects(pyo.Var)):
+        return Outcome(Status.INFEASIBLE, "a variable's bounds cross")
+    problem = ScipProblem(model)
+    scip = problem.scip
     scip.hideOutput(not request.verbose)
     if request.warm_start:
-        translation.add_start()
+        problem.add_start()
     settings: dict[str, Any] = {
         "limits/time": min(max(request.time_limit - (time.perf_counter() - began), 0), 1e20),
         "limits/gap": request.gap or 0.0,
@@ -137,7 +81,7 @@ def solve(model: Model, request: Request) -> Outcome:
             scip.setParam(key, value)
         except (LookupError, TypeError, ValueError):
             raise SolverError(f"SCIP refuses the option {key}={value!r}") from None
-    reporter = _Reporter(translation, request)
+    reporter = _Reporter(problem, request)
     scip.includeEventhdlr(reporter, "pipebound", "streams incumbents and bounds")
     try:
         scip.optimizeNogil()
@@ -150,3 +94,7 @@ def solve(model: Model, request: Request) -> Outcome:
     own = scip.getStatus()
     objective = reporter.report_solution() if scip.getNSols() else None
     return Outcome(_STATUS.get(own, Status.LIMIT), own, objective, reporter.report_bound())
+
+
+def _is_empty(variable: Any) -> bool:
+    return None not in variable.bounds and variable.lb > variable.ub and not variable.fixed

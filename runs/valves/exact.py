@@ -32,8 +32,6 @@ _DIVING = {
     "variable_selection": "most-fractional",
 }
 """Relaxations spread the valves thinly over many pipes, so the tree alone finds plans late."""
-_SCIP_SETTINGS = {"propagating/probing/maxprerounds": 0}
-"""Probing every site costs seconds and fixes next to none."""
 
 
 def bonmin(
@@ -69,8 +67,6 @@ def scip(
     else:
         model = valve_model(problem, start=start, covering=True)
     options = scip_options(run, solver)
-    if solver == "scip":
-        options |= _SCIP_SETTINGS
     job = _Job(problem, run, formulation, solver, retune=True)
     report(problem, run, start)
     allowance = ENGINE_ERROR * problem.network.junction_count
