@@ -50,13 +50,16 @@ class Outcome:
 class SafeLP:
     """Minimise one cost after another over a program that changes a little in between."""
 
-    def __init__(self, program: LinearProgram) -> None:
+    def __init__(self, program: LinearProgram, *, scale: bool = True) -> None:
+        """A program in well-chosen units is solved faster without `scale`."""
         self.solves = 0
         self._highs = highspy.Highs()
         self._highs.setOptionValue("output_flag", False)
         self._highs.setOptionValue("presolve", "off")
         self._highs.setOptionValue("solver", "simplex")
         self._highs.setOptionValue("simplex_strategy", _EITHER_SIMPLEX)
+        if not scale:
+            self._highs.setOptionValue("simplex_scale_strategy", 0)
         self.program = program
         self.load(program, warm=False)
 

@@ -6,12 +6,15 @@ from dataclasses import fields
 
 import numpy as np
 
+from ...data.arrays import Bools
+from ...data.network import Network
 from ...data.problem import Case
 from ...data.units import CUBIC_FOOT, FOOT
 from ...data.valve_problem import ValveProblem
 from ...hydraulics.laws import pipe_law
+from .core import prune
 from .elements import Arcs, demand_arcs, emitter_arcs, link_arcs
-from .system import HIGH, LOW, STATUS_FLOW, Box, System
+from .system import BACKWARD, FORWARD, HIGH, LOW, STATUS_FLOW, Box, System
 
 _FLOW_SLACK = 1e-7
 """m³/s. EPANET gets a flow from a rounded head difference times a conductance of up to 1e7."""
@@ -112,5 +115,17 @@ def _one_case(problem: ValveProblem, case: Case) -> tuple[System, Box]:
         max_valves=problem.max_valves,
         datum=float(network.elevation[network.served].sum()),
     )
+    _drain_dead_ends(network, system, alive)
     drop = np.broadcast_to([-np.inf, np.inf], flow.shape).copy()
     return system, Box(head, alive, flow, drop, np.zeros(network.link_count, dtype=bool))
+
+
+def _drain_dead_ends(network: Network, system: System, alive: Bools) -> None:
+    """No valve keeps a branch above its stem, unless something else may feed the branch."""
+    other = ~(network.is_open & network.is_pipe)
+    fed = np.isin(system.node, [network.start[other], network.end[other]]) | (system.demand < 0)
+    for arc, tip, stem in prune(system)[0]:
+        fed[stem] |= fed[tip]
+        uphill = BACKWARD if system.end[arc] == tip else FORWARD
+        if system.costly[arc, uphill] and not fed[tip]:
+            alive[arc, uphill] = False

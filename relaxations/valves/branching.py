@@ -12,8 +12,7 @@ from ..curves import Curves, loss_at
 from .program import Point
 from .system import BACKWARD, FORWARD, HIGH, LOW, PLAIN, STATUS_FLOW, STATUS_HEAD, Box, System
 
-import os
-_VALVES, _PIECES, _FLOWS = int(os.environ.get("NV", 6)), 3, 3
+_VALVES, _PIECES, _FLOWS = 6, 3, 3
 """How many cuts of each kind are proposed."""
 _FRACTIONAL = 1e-6
 _LEAST_ERROR = 1e-5

@@ -26,25 +26,34 @@ class Core:
     demand: Floats
 
 
-def loop_core(system: System) -> Core:
-    """Prune the branches from their tips, then walk along the chains that remain."""
+def prune(system: System) -> tuple[list[tuple[int, int, int]], list[list[int]]]:
+    """(arc, tip, stem) along the branches from their tips, and the arcs left at each node."""
     start, end = system.start.tolist(), system.end.tolist()
-    demand, is_junction = system.demand.copy(), system.is_junction.tolist()
-    around: list[list[int]] = [[] for _ in is_junction]
+    around: list[list[int]] = [[] for _ in system.node]
     for arc, ends in enumerate(zip(start, end, strict=True)):
         for node in ends:
             around[node].append(arc)
-
-    chain, sign, base = np.full(len(start), -1), np.zeros(len(start)), np.zeros(len(start))
-    tips = [node for node, arcs in enumerate(around) if len(arcs) == 1 and is_junction[node]]
+    tips = [node for node, arcs in enumerate(around) if len(arcs) == 1 and system.is_junction[node]]
+    branches = []
     for tip in tips:
         arc = around[tip].pop()
         stem = start[arc] + end[arc] - tip
+        branches.append((arc, tip, stem))
+        around[stem].remove(arc)
+        if len(around[stem]) == 1 and system.is_junction[stem]:
+            tips.append(stem)
+    return branches, around
+
+
+def loop_core(system: System) -> Core:
+    """Hand the branches' demands to their stems, then walk along the chains that remain."""
+    start, end = system.start.tolist(), system.end.tolist()
+    demand, is_junction = system.demand.copy(), system.is_junction.tolist()
+    chain, sign, base = np.full(len(start), -1), np.zeros(len(start)), np.zeros(len(start))
+    branches, around = prune(system)
+    for arc, tip, stem in branches:
         base[arc] = demand[tip] if end[arc] == tip else -demand[tip]
         demand[stem] += demand[tip]
-        around[stem].remove(arc)
-        if len(around[stem]) == 1 and is_junction[stem]:
-            tips.append(stem)
 
     leaders: list[int] = []
     for leader in sorted({arc for arcs in around for arc in arcs}):

@@ -142,7 +142,10 @@ def _revise(system: System, box: Box, span: Floats, arc: int, low: float, high: 
         box.flow[arc, piece, LOW], box.flow[arc, piece, HIGH] = q0, q1
         box.drop[arc, piece, LOW], box.drop[arc, piece, HIGH] = d0, d1
         least_flow, most_flow = min(least_flow, q0), max(most_flow, q1)
-        least_start, most_start = min(least_start, max(s0, e0 + d0)), max(most_start, min(s1, e1 + d1))
+        least_start, most_start = (
+            min(least_start, max(s0, e0 + d0)),
+            max(most_start, min(s1, e1 + d1)),
+        )
         least_end, most_end = min(least_end, max(e0, s0 - d1)), max(most_end, min(e1, s1 - d0))
     if least_flow == math.inf:
         return -1.0

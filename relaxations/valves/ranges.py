@@ -50,11 +50,11 @@ def valve_ranges(
     tightener = Tightener(system, lambda: run.seconds_left if run else math.inf)
     if not tightener.propagate(box, cutoff):
         return None
-    for _ in range(rounds if box.is_finite() else 0):
-        if tightener.estimate(box, cutoff).bound == math.inf:
-            return None
+    for _ in range(rounds):
         if any(estimate.bound == math.inf for estimate in tightener.round(box, cutoff)):
             return None
+    if not tightener.propagate(box, cutoff):
+        return None
     return tuple(
         _ranges(system, box, index, case.network) for index, case in enumerate(problem.cases)
     )

@@ -3,33 +3,26 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
 
 from ...data.arrays import Floats
-from ..safe_lp import Outcome, SafeLP
+from ..safe_lp import SafeLP
 from .core import loop_core
-from .program import LITRE, Point, Relaxation, relax
+from .probes import Probe, round_of_probes, walk
+from .program import Point, Relaxation, relax
 from .propagation import Propagator
-from .system import BACKWARD, FORWARD, HIGH, LOW, PLAIN, Box, System
+from .system import LOW, Box, System
 
-import os
-_BATCH = int(os.environ.get("BATCH", 40))
-"""Probes between two rebuilds of the relaxation."""
-MODE = os.environ.get("MODE", "pen")
-PEN = float(os.environ.get("PEN", 1e3))
-ITS = [0]
-
-
-class Probe(NamedTuple):
-    """One end of one range, given that an arc is in a piece."""
-
-    arc: int
-    piece: int
-    of_drop: bool
-    side: int
+_BATCH = 40
+"""Probes that a thread solves between two rebuilds of the relaxation."""
+_ROUNDING = 1e-6
+_TIME_SHARE = 0.9
+"""Of the time left, for one LP: an unfinished one still proves something, if it is reported."""
 
 
 class Estimate(NamedTuple):
@@ -45,99 +38,69 @@ class Estimate(NamedTuple):
 class Tightener:
     """Keeps every state in a box whose objective is at most a cut-off."""
 
-    def __init__(self, system: System, seconds_left: Callable[[], float] = lambda: math.inf):
+    def __init__(
+        self,
+        system: System,
+        seconds_left: Callable[[], float] = lambda: math.inf,
+        threads: int = 1,
+    ) -> None:
         self.system = system
         self.propagate = Propagator(system)
         self.solves = 0
-        self._core = loop_core(system)
-        self._seconds_left = seconds_left
+        self._core, self._walk = loop_core(system), walk(system)
+        self._seconds_left, self._threads = seconds_left, threads
         self._relaxation: Relaxation
         self._lp: SafeLP
 
+    def floor(self, box: Box) -> float:
+        """The bound that the heads' ranges give by themselves."""
+        return self.system.objective(box.head[:, LOW]) - _ROUNDING
+
     def estimate(self, box: Box, cutoff: float) -> Estimate:
-        """Propagate, then bound the objective. The box must be finite after propagation."""
+        """Propagate, then bound the objective and rule out the pieces that cost too much."""
         if not self.propagate(box, cutoff):
             return Estimate(math.inf)
+        if not box.is_finite():
+            return Estimate(self.floor(box))
         system = self.system
-        self._relaxation = relaxation = relax(system, self._core, box, cutoff)
-        self._lp = SafeLP(relaxation.program)
-        outcome = self._minimise(relaxation.objective())
-        bound = max(outcome.bound - system.datum, system.objective(box.head[:, LOW]) - 1e-6)
+        self._relaxation = relaxation = relax(system, self._core, box, cutoff + _ROUNDING)
+        self._lp = SafeLP(relaxation.program, scale=False)
+        self.solves += 1
+        outcome = self._lp.minimise(relaxation.objective(), _TIME_SHARE * self._seconds_left())
+        least = outcome.bound - system.datum - _ROUNDING
+        bound = max(least, self.floor(box))
         if bound > cutoff:
             return Estimate(math.inf)
         if outcome.point is None or outcome.duals is None or outcome.reduced is None:
             return Estimate(bound)
-        columns = relaxation.piece_column
-        too_dear = outcome.bound - system.datum + outcome.reduced[columns] > cutoff + 1e-6
-        box.alive[too_dear & (columns >= 0)] = False
-        lines = relaxation.lines
+        columns, lines = relaxation.piece_column, relaxation.lines
+        box.alive[(columns >= 0) & (least + outcome.reduced[columns] > cutoff)] = False
         prices = np.abs(outcome.duals[: len(lines.arc)]) * lines.drop_factor
-        price = np.bincount(lines.arc, prices, len(system.start))
+        price = np.bincount(lines.arc, prices, len(system.start)).astype(float)
         return Estimate(bound, relaxation.point(outcome.point), price)
 
     def round(self, box: Box, cutoff: float) -> Iterator[Estimate]:
-        """Probe each range once, after `estimate` on the same box, giving estimates on the way."""
-        done = 0
-        for probe in self._probes(box):
-            if self._seconds_left() <= 0:
-                return
+        """Probe each range once, giving an estimate first and after each batch of probes."""
+        yield (estimate := self.estimate(box, cutoff))
+        if estimate.bound == math.inf or not box.is_finite():
+            return
+        probes = round_of_probes(self._core, box, self._walk)
+        length = max(math.ceil(len(probes) / self._threads), _BATCH)
+        lanes = [deque(probes[first : first + length]) for first in range(0, len(probes), length)]
+        while any(lanes) and estimate.bound < math.inf and self._seconds_left() > 0:
+            with ThreadPoolExecutor(self._threads) as pool:
+                others = [pool.submit(self._batch, box, lane, None) for lane in lanes[1:] if lane]
+                self.solves += self._batch(box, lanes[0], self._lp)
+                self.solves += sum(other.result() for other in others)
+            yield (estimate := self.estimate(box, cutoff))
+
+    def _batch(self, box: Box, lane: deque[Probe], lp: SafeLP | None) -> int:
+        """Solve a lane's next probes. Lanes can share a box, as each probe only narrows it."""
+        relaxation, solved = self._relaxation, 0
+        lp = lp or SafeLP(relaxation.program, scale=False)
+        while lane and solved < _BATCH and (seconds := self._seconds_left()) > 0:
+            probe = lane.popleft()
             if box.alive[probe.arc, probe.piece]:
-                self._probe(box, probe)
-                done += 1
-                if done % _BATCH == 0:
-                    yield (estimate := self.estimate(box, cutoff))
-                    if estimate.bound == math.inf:
-                        return
-        yield self.estimate(box, cutoff)
-
-    def _probes(self, box: Box) -> list[Probe]:
-        core = self._core
-        probes = []
-        for side in (LOW, HIGH):
-            seen = set()
-            for arc in range(len(core.chain)):
-                single = box.alive[arc].sum() == 1
-                if core.chain[arc] >= 0 and box.alive[arc, PLAIN]:
-                    key = (core.chain[arc], core.sign[arc])
-                    if single and key in seen:
-                        continue
-                    if single: seen.add(key)
-                    probes.append(Probe(arc, PLAIN, False, side))
-        for piece, side in ((FORWARD, HIGH), (BACKWARD, LOW)):
-            for arc in np.flatnonzero(box.alive[:, piece]).tolist():
-                probes.append(Probe(arc, piece, True, side))
-                if core.chain[arc] >= 0:
-                    probes.append(Probe(arc, piece, False, 1 - side))
-                    if not box.alive[arc, PLAIN]:
-                        probes.append(Probe(arc, piece, False, side))
-        return probes
-
-    def _probe(self, box: Box, probe: Probe) -> None:
-        arc, piece, of_drop, side = probe
-        system, core, relaxation = self.system, self._core, self._relaxation
-        sign = 1.0 if side == LOW else -1.0
-        cost = np.zeros(len(relaxation.program.low))
-        if of_drop:
-            cost[system.start[arc]], cost[system.end[arc]] = sign, -sign
-        else:
-            cost[len(system.node) + core.chain[arc]] = sign * core.sign[arc]
-        pieces = np.flatnonzero(relaxation.piece_column[arc] >= 0)
-        columns, chosen = relaxation.piece_column[arc, pieces], (pieces == piece) * 1.0
-        if MODE == "fix":
-            self._lp.set_bounds(columns, chosen, chosen)
-            bound = self._minimise(cost).bound
-            self._lp.set_bounds(columns, np.zeros(len(columns)), np.ones(len(columns)))
-        else:
-            cost[columns] = PEN * (1 - 2 * chosen)
-            bound = self._minimise(cost).bound + PEN * chosen.sum()
-        ranges = (box.drop if of_drop else box.flow)[arc, piece]
-        if not of_drop:
-            bound = bound * LITRE + sign * core.base[arc] - 1e-14
-        ranges[side] = sign * max(sign * ranges[side], bound)
-        box.alive[arc, piece] = ranges[LOW] <= ranges[HIGH]
-
-    def _minimise(self, cost: Floats) -> Outcome:
-        self.solves += 1
-        o = self._lp.minimise(cost, self._seconds_left())
-        ITS[0] += self._lp._highs.getInfo().simplex_iteration_count
-        return o
+                probe.apply(relaxation, box, lp.minimise(probe.cost(relaxation), seconds).bound)
+                solved += 1
+        return solved

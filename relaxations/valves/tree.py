@@ -13,11 +13,9 @@ from .program import Point
 from .system import Box
 from .tightening import Estimate, Tightener
 
-import os
-_WORTHWHILE = float(os.environ.get("WORTH", 0.25))
+_WORTHWHILE = 0.25
 """A box is tightened again while a round closes this share of its distance to the cut-off."""
 _MOST_BYTES = 1e9
-DEBUG = os.environ.get("DEBUG")
 
 
 @dataclass(order=True)
@@ -60,26 +58,25 @@ class Tree:
             if node.bound > self._cutoff():
                 continue
             self._current = node.bound
-            estimate = self._tightener.estimate(node.box, self._cutoff())
-            self._current = node.bound = max(node.bound, estimate.bound)
-            yield estimate.point
-            if node.bound < math.inf and not node.stalled:
+            if node.stalled:
+                estimate = self._tightener.estimate(node.box, self._cutoff())
+                self._current = node.bound = max(node.bound, estimate.bound)
+                if node.bound < math.inf and not self._branch(node, estimate):
+                    self.exact = estimate.point
+                    return
+            else:
                 yield from self._tighten(node)
-            elif node.bound < math.inf and not self._branch(node, estimate):
-                self.exact = estimate.point
-                return
             self._current = math.inf
+            yield None
 
     def _tighten(self, node: _Node) -> Iterator[Point | None]:
-        before, cutoff = node.bound, self._cutoff()
-        s0 = self._tightener.solves
+        cutoff, before = self._cutoff(), None
         for estimate in self._tightener.round(node.box, cutoff):
             self._current = node.bound = max(node.bound, estimate.bound)
+            before = node.bound if before is None else before
             yield estimate.point
-        if DEBUG: print(node.serial, [int(x) for x in node.box.placed.nonzero()[0]], round(before,1), round(node.bound,1), node.box.alive.sum(0), self._tightener.solves - s0, 'open', len(self._open))
-        room = min(cutoff - before, abs(before) + 1)
-        node.stalled = not node.bound - before > _WORTHWHILE * room
-        if node.bound < math.inf:
+        if before is not None and node.bound < math.inf:
+            node.stalled = node.bound - before <= _WORTHWHILE * _distance(before, cutoff)
             heapq.heappush(self._open, node)
 
     def _branch(self, node: _Node, estimate: Estimate) -> bool:
@@ -87,7 +84,7 @@ class Tree:
         if estimate.point is None or estimate.price is None:
             return False
         tightener, cutoff = self._tightener, self._cutoff()
-        room = min(cutoff - node.bound, abs(node.bound) + 1)
+        room = _distance(node.bound, cutoff)
         best: list[_Node] = []
         best_score = -1.0
         for halves in cuts(tightener.system, node.box, estimate.point, estimate.price):
@@ -95,9 +92,16 @@ class Tree:
             score = math.prod(min(bound - node.bound, room) + 0.01 * room for bound in bounds)
             if score > best_score:
                 best_score = score
-                best = [_Node(b, next(self._serial), x) for b, x in zip(bounds, halves, strict=True)]
+                best = [
+                    _Node(b, next(self._serial), x) for b, x in zip(bounds, halves, strict=True)
+                ]
         for child in best:
             self.nodes += 1
             if child.bound < math.inf:
                 heapq.heappush(self._open, child)
         return bool(best)
+
+
+def _distance(bound: float, cutoff: float) -> float:
+    """What a bound still has to gain, kept finite where there is no cut-off."""
+    return min(cutoff - bound, abs(bound) + 1)

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...data.arrays import Floats
 from ...data.errors import HydraulicError, InputError
 from ...data.run import Run
 from ...data.solutions import ValvePlan
@@ -17,7 +18,7 @@ from ...hydraulics.valves.tuning import Tuner
 from ...relaxations.valves.assembly import assemble
 from ...relaxations.valves.branching import throttle
 from ...relaxations.valves.program import Point
-from ...relaxations.valves.system import LOW, System
+from ...relaxations.valves.system import System
 from ...relaxations.valves.tightening import Tightener
 from ...relaxations.valves.tree import Tree
 
@@ -27,6 +28,10 @@ _UNTIMED_EFFORT = 30_000_000
 _HIGH_PRESSURE = 1000.0
 """Metres of mean pressure. It stands in for an incumbent where only that bounds the heads."""
 _LEAST_THROTTLE = 1e-3
+_EXHAUSTED = (
+    "The bound can rise no further: what is left of the gap lies in EPANET's tolerances, or in "
+    "pumps and valves whose every possible status the bound has to cover."
+)
 
 
 def prove(problem: ValveProblem, run: Run[ValvePlan], *, max_lps: int | None = None) -> None:
@@ -34,11 +39,12 @@ def prove(problem: ValveProblem, run: Run[ValvePlan], *, max_lps: int | None = N
     if max_lps is not None and max_lps < 0:
         raise InputError("option 'max_lps' must not be negative")
     system, box = assemble(problem)
-    tightener = Tightener(system, lambda: run.seconds_left)
+    threads = run.threads if run.evaluations_left == math.inf else 1  # a budget asks for repeats
+    tightener = Tightener(system, lambda: run.seconds_left, threads)
     if not tightener.propagate(box, math.inf):
         run.prove(math.inf)
         return
-    run.prove(system.objective(box.head[:, LOW]) - 1e-6)
+    run.prove(tightener.floor(box))
     if run.best is None and run.evaluations_left > 0:
         with run.phase(_SEARCH_SHARE * run.seconds_left, _SEARCH_SHARE * run.evaluations_left):
             search(problem, run, patience=5)
@@ -63,6 +69,8 @@ def prove(problem: ValveProblem, run: Run[ValvePlan], *, max_lps: int | None = N
     run.prove(tree.bound)
     if tree.exact is not None and not run.done:
         plans.use_tolerance(tree.exact)
+        if not run.settled:
+            run.note(_EXHAUSTED)
     run.record("tree_nodes", tree.nodes)
     run.record("open_nodes", tree.open_nodes)
     run.record("lps", tightener.solves)
@@ -109,7 +117,7 @@ class _Plans:
                 return
             run.submit(ValvePlan(tuple(valves)))
 
-    def _throttled(self, point: Point) -> tuple[list[Site], np.ndarray]:
+    def _throttled(self, point: Point) -> tuple[list[Site], Floats]:
         """The sites that take most head, and what they take in each load case."""
         system, count = self._system, self._problem.network.link_count
         taken, flow = np.zeros((2, system.case_count, count + 1))
