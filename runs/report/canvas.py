@@ -127,8 +127,8 @@ def plain_ticks(axis: Axis) -> None:
 
 
 def _tick(value: float) -> str:
-    if value and not 1e-3 <= abs(value) < 1e4 and (power := math.log10(abs(value))) % 1 == 0:
-        return "−" * (value < 0) + "10" + f"{power:.0f}".translate(_SUPERSCRIPTS)
+    if value and not 1e-3 <= abs(value) < 1e3 and (power := math.log10(abs(value))) % 1 == 0:
+        return ("−10" if value < 0 else "10") + f"{power:.0f}".translate(_SUPERSCRIPTS)
     return f"{value:,.7g}".replace("-", "−")
 
 

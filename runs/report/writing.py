@@ -39,7 +39,8 @@ _COMPARISONS = (
 _APPENDIX = (circumstances.settings_table, circumstances.environment_table)
 _CONVERGENCE = (
     "The best objective so far: the median over seeds, within their range. A marker shows where "
-    "the last run ended. A warm run continues the curve of its start."
+    "the last run ended. A warm run continues the curve of its start. An axis of excess that "
+    "reaches 10 % is linear within 1 % of zero and logarithmic beyond."
 )
 _SPREAD = "Each run's final objective, with the median and the quartiles of its method."
 _PROFILE = (

@@ -203,6 +203,18 @@ def test_names_stay_text_in_figures(hostile):
     ]
 
 
+def test_figures_span_many_decades_and_an_objective_of_zero(tmp_path):
+    runs = [run("x", (1e-4, 1e9), (9, 1), bound=-1e6), run("y", (0.01, 1))]
+    runs += [run("x", (1, 1e5), (1e5, s), on="zero", seed=s) for s in (0, 1)]
+    write_report(saved(results(*runs), tmp_path))
+    assert {path.stem for path in (tmp_path / "figures").iterdir()} == {
+        "profiles-sizing",
+        "a-convergence",
+        "zero-convergence",
+        "zero-spread",
+    }
+
+
 def test_a_new_report_removes_its_own_stale_files_and_no_others(hostile, tmp_path):
     folder = shutil.copytree(hostile, tmp_path / "copy")
     (folder / "figures" / "mine.pdf").touch()
