@@ -18,6 +18,8 @@ from .routing import parcels, shortest_paths
 from .scoring import Scorer, largest_design, require_range
 from .tree_sizing import TreeSizer
 
+_MOST_DRAFTS, _DRAFT_LINKS = 4, 40_000
+"""Trees to start from, and their links in all: a large network gets fewer."""
 _MOST_REPAIRS = 40
 _MOST_IDLE_UPDATES = 60
 
@@ -83,18 +85,19 @@ def betweenness_designs(problem: SizingProblem, velocities: Floats) -> list[Ints
 
 
 def grade_designs(
-    problem: SizingProblem, solve: Callable[[Ints], Scores | None], rounds: int, drafts: int = 4
+    problem: SizingProblem, solve: Callable[[Ints], Scores | None], rounds: int
 ) -> None:
     """Simulate designs by the rule "grade", until `solve` returns None or all are tried."""
     sizer = TreeSizer(problem)
-    for choices in sizer.drafts()[:drafts]:
+    wanted = int(np.clip(_DRAFT_LINKS // problem.network.link_count, 1, _MOST_DRAFTS))
+    for choices in sizer.drafts()[:wanted]:
         flow = None
         for turn in range(rounds):
             if (scores := solve(choices)) is None:
                 return
             assert scores.flow is not None and scores.head is not None
             # The first repair gives an early answer; the later ones work on settled flows.
-            if turn % 2 == 1 or turn == rounds - 1:
+            if turn in (1, rounds // 2, rounds - 1):
                 _repair(sizer, solve, choices, scores)
             if not scores.converged[0]:
                 choices = sizer.repair(choices, scores, 0.0)
@@ -113,7 +116,7 @@ def _repair(
     for attempt in range(_MOST_REPAIRS):
         if scores is None or scores.feasible[0]:
             return
-        repaired = sizer.repair(choices, scores, margin=min(0.01 * 2**attempt, 1.0))
+        repaired = sizer.repair(choices, scores, margin=min(0.01 * 3**attempt, 1.0))
         if np.array_equal(repaired, choices):
             return
         choices, scores = repaired, solve(repaired)

@@ -32,7 +32,7 @@ def ga(
     crossover: float = 0.9,
     mutations: float = 2.0,
     creep: float = 0.5,
-    tournament: int = 2,
+    tournament: int = 1,
     crowding: bool = True,
     hot_start: int = 0,
     engine: Engine = "auto",

@@ -13,7 +13,7 @@ from .annealing.annealer import Annealer
 from .cna import grade_designs
 from .scoring import Scorer, known_design, largest_design, require_range
 
-_MOST_ANNEALED = 6_000
+MOST_ANNEALED = 6_000
 """Sized pipes beyond which too many limits bind at once for the annealer's dense rows."""
 _MOST_CHAINS = 8
 _CHAIN_LINKS = 4_000
@@ -42,23 +42,25 @@ class Searcher:
         self._scorer = Scorer(problem, run, engine)
         self._annealer: Annealer | None = None
         self._round = 0
+        self._rivals: Ints = np.zeros((0, 0), dtype=np.int64)
+        """Where the last hot chains ended. Half of them go on from there, not from the best."""
         allowed = np.arange(len(problem.diameters)) >= problem.first_choice[:, None]
         self._cheapest = np.where(allowed, problem.costs, np.inf).argmin(axis=1)
 
     def construct(self) -> None:
         """Try the cheapest design there is, and then tree designs."""
         problem, scorer = self._problem, self._scorer
-        if len(problem.sized) <= _MOST_ANNEALED:
+        if len(problem.sized) <= MOST_ANNEALED:
             scorer.solve(self._cheapest)
         if not self._at_floor():
-            grade_designs(problem, scorer.solve, 4 if len(problem.sized) <= _MOST_ANNEALED else 12)
+            grade_designs(problem, scorer.solve, 4 if len(problem.sized) <= MOST_ANNEALED else 12)
         if self._run.best is None:
             scorer.solve(largest_design(problem))
 
     def improve(self, rounds: int) -> None:
         """Anneal from the run's best design, whoever found it, and again from the results."""
         problem, run = self._problem, self._run
-        if len(problem.sized) > _MOST_ANNEALED or len(problem.diameters) < 2:
+        if len(problem.sized) > MOST_ANNEALED or len(problem.diameters) < 2:
             return
         wanted = int(np.clip(_CHAIN_LINKS // problem.network.link_count, 1, _MOST_CHAINS))
         for _ in range(rounds):
@@ -68,8 +70,12 @@ class Searcher:
             stages = _FIRST_STAGES * 2 ** min(self._round, _MOST_DOUBLINGS)
             with run.phase(0.7 * run.seconds_left, np.floor(0.7 * run.evaluations_left)):
                 starts = np.tile(self._best(), (chains, 1))
+                if len(self._rivals) == chains:
+                    starts[1::2] = self._rivals[1::2]
                 designs, costs = annealer.cool(starts, _HOT[self._round % len(_HOT)], stages)
-            starts = designs[np.argsort(costs, kind="stable")[np.arange(chains) // 2]]
+            self._rivals = designs
+            different = np.unique(costs, return_index=True)[1]
+            starts = designs[np.resize(different[: (chains + 1) // 2], chains)]
             starts[-1] = self._best()
             annealer.cool(starts, _WARM, stages // 2)
             self._round += 1
