@@ -16,7 +16,7 @@ def draw_sparsity(sparsity: Sparsity, path: str | PathLike[str]) -> None:
     count = len(sparsity.ordering)
     place = np.argsort(sparsity.ordering)
     largest = max(map(len, sparsity.cliques), default=0)
-    figure = Figure(figsize=(10, 5.4), layout="constrained")
+    figure = Figure(figsize=(10, 6), layout="constrained")
     pattern, extension = figure.subplots(1, 2, sharex=True, sharey=True)
     given = [*sparsity.edges, *((variable, variable) for variable in range(count))]
     size = min(300 / max(count, 1), 12) ** 2 + 0.5
@@ -34,5 +34,5 @@ def draw_sparsity(sparsity: Sparsity, path: str | PathLike[str]) -> None:
         f"{len(sparsity.cliques)} cliques of up to {largest}"
     )
     picture = BytesIO()
-    figure.savefig(picture, format=Path(path).suffix[1:].lower(), dpi=150)
+    figure.savefig(picture, format=Path(path).suffix[1:].lower(), dpi=150, bbox_inches="tight")
     write_atomically(path, picture.getvalue())

@@ -64,9 +64,12 @@ class Semidefinite:
         lowest[0] = 1.0
 
         def least(residual: Floats) -> float:
-            return float(np.minimum(residual, residual * lowest).sum() - rounding - ROUNDING)
+            return float(np.minimum(residual, residual * lowest).sum() - ROUNDING)
 
-        return math.inf if least(-combination) > 0 else least(self.cost - combination)
+        if least(-combination) > rounding:
+            return math.inf
+        # Early iterates can do worse than no multipliers at all.
+        return max(least(self.cost - combination) - rounding, least(self.cost))
 
     def first_moments(self, moments: Floats, count: int) -> list[float]:
         """The mean of each of `count` variables."""
@@ -99,7 +102,10 @@ def assemble(level: Level) -> Semidefinite:
             blocks.append(tabulate((matrix.weight, a + b) for a in basis for b in basis))
     zeros = tabulate((row, ()) for row in level.zeros())
     signs, cost = tabulate(scalars), tabulate([(program.objective, ())])
+    zeros, signs, *blocks = (
+        csr_array((table.data, table.indices, table.indptr), shape=(table.shape[0], len(columns)))
+        for table in (zeros, signs, *blocks)
+    )
     for table in (zeros, signs, *blocks):
-        table.resize((table.shape[0], len(columns)))
         table.sum_duplicates()
     return Semidefinite(list(columns), cost.toarray()[0], zeros, signs, blocks)

@@ -21,7 +21,7 @@ EXTRA_HINT = "it comes with `pip install 'pipebound[sdp]'`"
 
 @dataclass(frozen=True)
 class Effort:
-    """What a solver may spend. Of the limits, only Clarabel, SCS and SDPA are told."""
+    """A solver's budget. Clarabel and SCS are told the time; they and SDPA the iterations."""
 
     seconds: float = math.inf
     iterations: int | None = None
@@ -59,7 +59,7 @@ def solve_semidefinite(sdp: Semidefinite, solver: str, effort: Effort) -> Answer
     zeros = [affine(sdp.zeros) == 0] if sdp.zeros.shape[0] else []
     signs = [affine(sdp.signs) >= 0] if sdp.signs.shape[0] else []
     blocks = [
-        cvxpy.PSD(cvxpy.reshape(affine(block), (side, side), order="C"))
+        cvxpy.PSD(affine(block).reshape((side, side), order="C"))
         for block, side in zip(sdp.blocks, sdp.sides, strict=True)
     ]
     constraints = [*zeros, *signs, *blocks]
@@ -96,6 +96,8 @@ def _options(solver: str, effort: Effort, seconds: float) -> dict[str, Any]:
             options = {"time_limit": seconds, "max_iter": effort.iterations}
             # The blocks are dense already, so a search for further cliques would find none.
             options |= {"max_threads": effort.threads, "chordal_decomposition_enable": False}
+            # Overlapping cliques repeat equations; the default 1e-8 then fails at the first step.
+            options |= {"static_regularization_constant": 1e-6}
         case "SCS":
             options = {"time_limit_secs": seconds, "max_iters": effort.iterations or 20_000}
             options |= {"eps_abs": 1e-6, "eps_rel": 1e-6}

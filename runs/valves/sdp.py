@@ -63,7 +63,8 @@ def sdp(
             local_search(problem, run, patience=3)
     if not attempt.propagate():
         return
-    attempt.bound(1)
+    with run.phase(math.inf if rounds == 0 else run.seconds_left / 3):
+        attempt.bound(1)
     if rounds != 0 and not run.done:
         with run.phase(run.seconds_left * 0.6):
             attempt.tighten(rounds)

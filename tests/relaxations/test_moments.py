@@ -98,8 +98,7 @@ def test_first_moments_are_the_minimiser_when_the_relaxation_is_exact():
 def test_a_solver_that_is_stopped_early_still_gives_a_valid_bound(solver, steps):
     for model, optimum in (binary_ring(0), mixed_chain()):
         bounds = [bound(model, Effort(iterations=n), order=2, solver=solver) for n in steps]
-        assert max(bounds) <= optimum
-        assert math.isfinite(bounds[-1])
+        assert -30 < min(bounds) < max(bounds) <= optimum
 
 
 def test_arbitrary_multipliers_give_a_valid_bound():
