@@ -47,6 +47,7 @@ def text_with_valves(
     rows = document.by_id("PIPES", "VALVES")
     schedule = _schedule(cases)
     taken = {*network.node_ids, *network.link_ids}
+    controlled = {token for row in document.rows("CONTROLS", "RULES") for token in row.tokens}
     prv_ids = []
     for valve, stub in zip(valves, needs_stub(network, valves), strict=True):
         settings = [number(metres / network.units.pressure) for metres in valve.settings_m]
@@ -56,7 +57,8 @@ def text_with_valves(
         else:
             prv = _insert(document, network, rows[valve.pipe], valve, first, stub, taken)
         prv_ids.append(prv)
-        if len(schedule) > 1:
+        # The file's own controls stay; of two at the same time, EPANET obeys the later one.
+        if len(schedule) > 1 or (schedule and prv in controlled):
             repeats = range(days if schedule[-1][0] < 24 else 1)
             timed = [(hour + 24 * day, case) for day in repeats for hour, case in schedule]
             document.add("CONTROLS", (_control(prv, settings[case], hour) for hour, case in timed))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import combinations
+from itertools import combinations, islice
 
 import numpy as np
 
@@ -24,11 +24,13 @@ class Directions:
         for site in trials.problem.sites:
             self._ways[site.link].append(site)
 
-    def descend(self, current: Tuned) -> Tuned:
-        """Turn one valve or two, or start the settings anew, until nothing helps."""
-        while (best := self._trials.choose(self._neighbours(current), current)) is not current:
+    def descend(self, current: Tuned, thorough: bool = True) -> Tuned:
+        """Turn valves or start the settings anew until nothing helps; pairs too if `thorough`."""
+        while True:
+            best = self._trials.choose(self._neighbours(current, thorough), current)
+            if best is current:
+                return current
             current = best
-        return current
 
     def shake(self, current: Tuned) -> Tuned:
         """Turn some valves at random, and tune from random drops."""
@@ -38,10 +40,11 @@ class Directions:
         drops = np.tile(scale * trials.run.rng.random(size) ** 2, (len(current.drops), 1))
         return trials.retune(self._turned(current, turning), drops)
 
-    def _neighbours(self, current: Tuned) -> Iterator[Tuned]:
+    def _neighbours(self, current: Tuned, thorough: bool) -> Iterator[Tuned]:
         yield from self._trials.restarts(current)
         valves = range(len(current.sites))
-        for turning in [*combinations(valves, 1), *[*combinations(valves, 2)][:_MOST_PAIRS]]:
+        pairs = islice(combinations(valves, 2), _MOST_PAIRS if thorough else 0)
+        for turning in (*combinations(valves, 1), *pairs):
             drops = current.drops.copy()
             drops[:, list(turning)] = 0
             yield self._trials.tune(self._turned(current, list(turning)), drops)

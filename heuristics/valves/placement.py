@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from itertools import combinations
+from itertools import chain, combinations
 
 import numpy as np
 
@@ -13,8 +13,8 @@ from ...data.valve_problem import Site
 from ...hydraulics.valves.tuning import Tuned
 from .screening import Proposal, Screen
 from .trials import Trials
-from .zones import MOST_INLETS
 
+_SHAKEN = 5
 _WEAKEST = 4
 """Moves that replace several valves at once take them from among this many."""
 
@@ -31,65 +31,78 @@ class Placement:
             self._around[site.upstream].append(site)
             self._around[site.downstream].append(site)
 
-    def descend(self, current: Tuned) -> Tuned:
-        """Take the first kind of move that helps, cheapest first, until none does."""
-        trials = self._trials
+    def descend(self, current: Tuned, thorough: bool = True) -> Tuned:
+        """Take the first kind of move that helps, cheapest first, until none does.
+
+        Only a `thorough` descent moves several valves at once.
+        """
         while True:
-            for group in self._neighbours(current):
-                if (best := trials.choose(group, current)) is not current:
-                    current = best
-                    break
-            else:
+            moves = chain(
+                self._small_moves(current), self._large_moves(current) if thorough else ()
+            )
+            chosen = (self._trials.choose(group, current) for group in moves)
+            if (best := next((tuned for tuned in chosen if tuned is not current), None)) is None:
                 return current
+            current = best
 
     def shake(self, current: Tuned) -> Tuned:
         """Drop some valves at random, and refill with lesser choices on other links."""
         rng, size = self._trials.run.rng, len(current.sites)
-        leaving = rng.permutation(size)[: rng.integers(1, 4)].tolist()
+        leaving = rng.permutation(size)[: rng.integers(1, _SHAKEN + 1)].tolist()
         barred = {current.sites[index].link for index in leaving}
         base = self._trials.without(current, leaving)
-        for _ in range(min(self._most - len(base.sites), 3)):
-            room = self._most - len(base.sites)
-            kind = Screen.pairs if room > 1 and rng.random() < 0.3 else Screen.singles
-            ranked = self._proposals(base, kind) if room else []
-            allowed = [p for p in ranked if barred.isdisjoint(site.link for site in p.sites)]
+        for _ in range(_SHAKEN):
+            if (room := self._most - len(base.sites)) == 0:
+                break
+            kind = (Screen.singles, Screen.groups, Screen.zones)[rng.integers(3) if room > 1 else 0]
+            allowed = [
+                proposal
+                for proposal in self._proposals(base, kind)
+                if len(proposal.sites) <= self._most
+                and barred.isdisjoint(site.link for site in proposal.sites)
+            ]
             if allowed:
-                base = self._trials.tune(*allowed[int(len(allowed) * rng.random() ** 2)])
+                base = self._trials.tune(*allowed[rng.integers(len(allowed))])
         return base
 
-    def _neighbours(self, current: Tuned) -> Iterator[Iterable[Tuned]]:
+    def _small_moves(self, current: Tuned) -> Iterator[Iterable[Tuned]]:
         trials, size = self._trials, len(current.sites)
         if size < self._most:
             yield self._grown(current, Screen.singles)
-        fewer = [trials.without(current, [index]) for index in range(size)]
-        yield fewer
-        weakest = sorted(range(size), key=lambda index: fewer[index].merit)
+        weakest = self._weakest_first(current)
+        yield (trials.without(current, [index]) for index in weakest)
         for index in weakest:
-            yield self._grown(fewer[index], Screen.singles)
+            yield self._grown(trials.without(current, [index]), Screen.singles)
         for index in weakest:
             yield self._slid(current, index)
+
+    def _large_moves(self, current: Tuned) -> Iterator[Iterable[Tuned]]:
+        trials, size = self._trials, len(current.sites)
+        weakest = self._weakest_first(current)
         for count in range(min(size, _WEAKEST) + 1):
             if self._most - size + count >= 2:
                 for leaving in combinations(weakest[:_WEAKEST], count):
                     base = trials.without(current, leaving)
-                    if count <= 2:
-                        yield self._grown(base, Screen.pairs)
-                    yield self._zoned(base)
+                    yield self._grown(base, Screen.groups)
+                    yield self._grown(base, Screen.zones)
         yield trials.restarts(current)
 
-    def _grown(self, base: Tuned, kind: Callable[[Screen], list[Proposal]]) -> Iterator[Tuned]:
-        return (self._trials.tune(*p) for p in self._proposals(base, kind)[: self._width])
+    def _weakest_first(self, current: Tuned) -> list[int]:
+        indices = range(len(current.sites))
+        return sorted(indices, key=lambda index: self._trials.without(current, [index]).merit)
 
-    def _zoned(self, base: Tuned) -> Iterator[Tuned]:
-        proposals = self._proposals(base, Screen.zones)
-        for size in range(len(base.sites) + 2, min(self._most, len(base.sites) + MOST_INLETS) + 1):
-            fitting = [proposal for proposal in proposals if len(proposal.sites) == size]
-            yield from (self._trials.tune(*p) for p in fitting[: (self._width + 1) // 2])
+    def _grown(self, base: Tuned, kind: Callable[[Screen], list[Proposal]]) -> Iterator[Tuned]:
+        """The first proposals of each size that the problem has room for."""
+        seen = Counter[int]()
+        for proposal in self._proposals(base, kind):
+            seen[size := len(proposal.sites)] += 1
+            if size <= self._most and seen[size] <= self._width:
+                yield self._trials.tune(*proposal)
 
     def _slid(self, current: Tuned, index: int) -> Iterator[Tuned]:
         """One valve turned round, or moved to a pipe that touches its own."""
-        moving, before, after = current.sites[index], *_split(current.sites, index)
-        taken = {site.link for site in before + after}
+        before, (moving, *after) = current.sites[:index], current.sites[index:]
+        taken = {site.link for site in (*before, *after)}
         for site in self._around[moving.upstream] + self._around[moving.downstream]:
             if site.link not in taken:
                 yield self._trials.tune((*before, site, *after), current.drops)
@@ -101,7 +114,3 @@ class Placement:
             except (HydraulicError, np.linalg.LinAlgError):
                 self._ranked[key] = []
         return self._ranked[key]
-
-
-def _split(sites: tuple[Site, ...], index: int) -> tuple[tuple[Site, ...], tuple[Site, ...]]:
-    return sites[:index], sites[index + 1 :]

@@ -99,7 +99,7 @@ class EpanetScorer(Scorer):
 
     def plan(self, candidate: Proposal) -> ValvePlan:
         valves = [
-            self._problem.valve(site, self.pressure[:, site.downstream] - amounts)
+            self._problem.valve(site, (self.pressure[:, site.downstream] - amounts).clip(0))
             for site, amounts in zip(candidate.sites, candidate.drops.T, strict=True)
         ]
         return ValvePlan(tuple(valves))

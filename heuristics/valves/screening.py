@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,17 +12,19 @@ from ...data.valve_problem import Site
 from ...hydraulics.valves.small_lp import Response, best_steps
 from ...hydraulics.valves.tuning import Tuned, Tuner
 from .shortlist import promise
-from .zones import MOST_INLETS, zone_cuts
+from .zones import MOST_INLETS, source_rises, zone_cuts
 
 KEPT = 48
 """Proposals of each kind that are worth remembering."""
 _MODEL_ENTRIES = 6e6
 """Sites times junctions times load cases in the linear models."""
-_PAIR_ENTRIES = 2e7
-"""The same product for the pairs that are ranked."""
+_GROUP_ENTRIES = 2e7
+"""The same product for the groups of one size that are ranked."""
 _SWEEP_ENTRIES = 4e5
 _PARTNERS = 3
-"""Proposed pairs that one site may be part of."""
+"""Proposed groups of one size that a site may be part of."""
+_LARGEST_GROUP, _BEAM = 5, 60
+_IDLE = 1e-6
 
 
 class Proposal(NamedTuple):
@@ -44,6 +45,8 @@ class Screen:
             steady.release(self._taken)
         self._entries = tuner.problem.network.node_count * len(tuner.cases)
         self._sites = [*base.sites, *self._free_sites()]
+        self._links = np.array([site.link for site in self._sites], dtype=np.int64)
+        self._free = np.arange(len(base.sites), len(self._sites))
         self._responses = [
             case.response(steady, self._sites)
             for case, steady in zip(tuner.cases, self._states, strict=True)
@@ -51,17 +54,26 @@ class Screen:
 
     def singles(self) -> list[Proposal]:
         """The base with one more valve, best first."""
-        return list(self._ranked(np.arange(len(self._taken), len(self._sites))[:, None]))
+        return self._ranked(self._free[:, None])[0]
 
-    def pairs(self) -> list[Proposal]:
-        """The base with two more valves, of which each takes over flow that the other gives up."""
-        held = len(self._taken)
-        weight = sum(_rivalry(response)[held:, held:] for response in self._responses)
-        links = np.array([site.link for site in self._sites[held:]])
-        first, second = np.nonzero(np.triu((weight > 0) & (links[:, None] != links), 1))
-        most = int(_PAIR_ENTRIES / self._entries) + KEPT
-        chosen = np.argsort(-np.asarray(weight)[first, second], kind="stable")[:most]
-        return list(self._ranked(np.column_stack([first[chosen], second[chosen]]) + held))
+    def groups(self) -> list[Proposal]:
+        """The base with two more valves, then three and so on, each size best first.
+
+        The pairs are those in which each valve takes over flow that the other gives up. A beam
+        of the best sets of one size, each with every other site, gives the next size.
+        """
+        held, free = len(self._taken), self._free
+        weight = np.sum([_rivalry(response)[held:, held:] for response in self._responses], axis=0)
+        most = int(_GROUP_ENTRIES / self._entries) + KEPT
+        pairs = np.argwhere(np.triu(weight > 0, 1))
+        sets = held + pairs[np.argsort(-weight[tuple(pairs.T)], kind="stable")[:most]]
+        proposals = []
+        for _ in range(min(self._tuner.problem.max_valves - held, _LARGEST_GROUP) - 1):
+            best, beam = self._ranked(sets, min(most // (2 * len(free) + 1) + 1, _BEAM))
+            proposals += best
+            grown = np.column_stack([beam.repeat(len(free), axis=0), np.tile(free, len(beam))])
+            sets = np.unique(np.sort(grown, axis=1), axis=0)
+        return proposals
 
     def zones(self) -> list[Proposal]:
         """The base with valves on all the inlets of a zone, the most promising zone first."""
@@ -77,7 +89,7 @@ class Screen:
         seeds = [self._sites[i].link for i in strongest[: int(_SWEEP_ENTRIES / len(slack)) + 1]]
         links = np.array(seeds, dtype=np.int64)
         rises = steady.rises(links) * np.where(steady.flow[links] < 0, -1, 1)[:, None]
-        cuts = zone_cuts(network, rises, slack, sites, cost)
+        cuts = zone_cuts(network, np.vstack([rises, source_rises(steady)]), slack, sites, cost)
         base, seen = self._base, Counter[int]()
         proposals = []
         for cut in sorted(cuts, key=lambda cut: -cuts[cut]):
@@ -99,23 +111,36 @@ class Screen:
             free = free[np.argsort(-worth[links[free]], kind="stable")[:most]]
         return [everywhere[index] for index in free]
 
-    def _ranked(self, additions: Ints) -> Iterator[Proposal]:
-        held = np.tile(np.arange(len(self._taken)), (len(additions), 1))
-        sets = np.ascontiguousarray(np.hstack([held, additions]))
-        solved = [best_steps(response, sets) for response in self._responses]
-        uses, kept = Counter[int](), 0
-        for index in np.argsort(sum(values for values, _ in solved), kind="stable"):
-            added = additions[index].tolist()
-            if any(uses[site] >= _PARTNERS for site in added):
-                continue
-            uses.update(added)
-            drops = [
-                response.drop[sets[index]] + steps[index, :-1]
-                for response, (_, steps) in zip(self._responses, solved, strict=True)
-            ]
-            yield Proposal(tuple(self._sites[site] for site in sets[index]), np.array(drops))
-            if (kept := kept + 1) == KEPT:
-                return
+    def _ranked(self, additions: Ints, beam: int = 0) -> tuple[list[Proposal], Ints]:
+        """The best of the rows of new sites as proposals, and the `beam` best rows."""
+        held = len(self._taken)
+        links = np.sort(self._links[additions], axis=1)
+        additions = additions[(links[:, 1:] != links[:, :-1]).all(axis=1)]
+        sets = np.hstack([np.tile(np.arange(held), (len(additions), 1)), additions])
+        solved = [best_steps(response, np.ascontiguousarray(sets)) for response in self._responses]
+        steps = np.array([steps[:, :-1] for _, steps in solved])
+        order = np.argsort(np.sum([values for values, _ in solved], axis=0), kind="stable")
+        if additions.shape[1] > 1:  # a group with an idle valve is a smaller group
+            order = order[(np.abs(steps[:, order, held:]).max(axis=0) > _IDLE).all(axis=1)]
+        drops = np.array([response.drop for response in self._responses])
+        proposals = [
+            Proposal(tuple(self._sites[i] for i in sets[row]), drops[:, sets[row]] + steps[:, row])
+            for row in _varied(additions, order, KEPT, _PARTNERS)
+        ]
+        return proposals, additions[_varied(additions, order, beam, beam // 4 + 1)]
+
+
+def _varied(sets: Ints, order: Ints, count: int, repeats: int) -> list[int]:
+    """The first `count` rows in `order` that use no site more than `repeats` times in all."""
+    uses = Counter[int]()
+    rows: list[int] = []
+    for row, sites in zip(order.tolist(), sets[order].tolist(), strict=True):
+        if len(rows) == count:
+            break
+        if all(uses[site] < repeats for site in sites):
+            uses.update(sites)
+            rows.append(row)
+    return rows
 
 
 def _rivalry(response: Response) -> Floats:

@@ -17,6 +17,9 @@ from .screening import KEPT
 from .trials import OutOfBudgetError, Trials
 
 WIDTH, PATIENCE = 8, 40
+_PARENTS = 6
+_RUGGED = 4
+"""Once a shake has helped, there are several optima, and patience is this many times longer."""
 _HOPELESS = 3
 """Fruitless shakes after which a search that has no feasible plan gives up."""
 
@@ -65,17 +68,23 @@ class Search:
                     run.near_miss(trials.tuner.plan(best))
 
     def explore(self, patience: int = PATIENCE) -> None:
-        """Shake the best placement and descend again, until that fails `patience` times running."""
+        """Shake one of the best placements and descend again, until that fails `patience` times running."""
         if self._progress is None:
             return
         trials, moves, best = self._progress
-        fruitless = 0
+        fruitless, allowed, optima = 0, patience, {frozenset(best.sites): best}
         with _stage(trials):
             while not self._run.done:
-                if fruitless >= (patience if best.feasible else min(patience, _HOPELESS)):
+                if fruitless >= (allowed if best.feasible else min(patience, _HOPELESS)):
                     break
-                found = trials.choose([moves.descend(trials.report(moves.shake(best)))], best)
-                best, fruitless = found, fruitless + 1 if found is best else 0
+                ranked = sorted(optima.values(), key=lambda tuned: tuned.merit)[:_PARENTS]
+                parent = ranked[int(len(ranked) * self._run.rng.random() ** 2)]
+                found = moves.descend(trials.report(moves.shake(parent)), thorough=False)
+                fruitless += 1
+                if trials.better(found, best):
+                    best = found = moves.descend(found)
+                    fruitless, allowed = 0, _RUGGED * patience
+                optima[frozenset(found.sites)] = found
 
 
 @contextmanager

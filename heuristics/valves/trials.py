@@ -10,6 +10,7 @@ import numpy as np
 
 from ...data.arrays import Floats
 from ...data.errors import HydraulicError
+from ...data.problem import PRESSURE_TOLERANCE
 from ...data.run import Run
 from ...data.solutions import ValvePlan
 from ...data.valve_problem import Site, ValveProblem
@@ -31,7 +32,7 @@ class Trials:
         self.tuner = Tuner(problem, self.spend)
         self.tried: dict[frozenset[Site], Tuned] = {}
         self.refused = 0
-        """Plans that were feasible in our hydraulics and not in EPANET's."""
+        """Plans that EPANET found infeasible, or worse than our hydraulics did."""
         self._margin = _WORTHWHILE * problem.network.junction_count
         self._reported = math.inf
         self._restarted: set[frozenset[Site]] = set()
@@ -95,8 +96,9 @@ class Trials:
     def choose(self, candidates: Iterable[Tuned], current: Tuned) -> Tuned:
         """The best of `candidates` that EPANET bears out, or `current` if none is better."""
         for candidate in candidates:
-            if self.better(candidate, current) and self.report(candidate) is candidate:
-                current = candidate
+            if self.better(candidate, current):
+                checked = self.report(candidate)
+                current = checked if self.better(checked, current) else current
         return current
 
     def better(self, one: Tuned, other: Tuned) -> bool:
@@ -105,18 +107,21 @@ class Trials:
         return lead > (self._margin if one.feasible else 1e-3 * abs(one.merit))
 
     def report(self, tuned: Tuned) -> Tuned:
-        """Submit a new best plan. One that EPANET does not bear out comes back as worthless."""
-        if not tuned.feasible or tuned.merit >= min(self._reported, self.run.objective):
+        """Submit a new best plan. If EPANET finds it worse, it comes back with EPANET's merit."""
+        if not tuned.feasible or tuned.merit >= min(self._reported, self.run.objective) - 1e-9:
             return tuned
+        merit = math.inf
         with suppress(HydraulicError):
             plan = self.tuner.plan(tuned)
             if self.run.evaluations_left < len(self.problem.cases):
                 self.run.offer(plan, tuned.merit)
                 raise OutOfBudgetError
-            if self.run.submit(plan).feasible:
-                self._reported = tuned.merit
-                return tuned
+            if (verdict := self.run.submit(plan)).feasible:
+                merit = verdict.objective
+        if merit <= tuned.merit + PRESSURE_TOLERANCE * self.problem.network.junction_count:
+            self._reported = tuned.merit
+            return tuned
         self.refused += 1
-        failed = Tuned(tuned.sites, np.zeros_like(tuned.drops), math.inf, feasible=False)
-        self.tried[frozenset(tuned.sites)] = failed
-        return failed
+        checked = Tuned(tuned.sites, tuned.drops, merit, feasible=merit < math.inf)
+        self.tried[frozenset(tuned.sites)] = checked
+        return checked

@@ -7,8 +7,29 @@ import numpy as np
 from ...data.arrays import Floats, Ints
 from ...data.network import Network
 from ...data.valve_problem import Site
+from ...hydraulics.valves.steady import Steady
 
 MOST_INLETS = 8
+_MOST_SOURCES = 12
+
+
+def source_rises(steady: Steady) -> Floats:
+    """The heads' response when one source sinks, and when all the others do: two rows a source.
+
+    The zones of these rows hold sources, which valves on their inlets leave to feed them alone.
+    """
+    circuit, size = steady.circuit, len(steady.head)
+    network, conductance = circuit.network, steady.conductance
+    supply = np.bincount(circuit.start, np.abs(steady.flow), size)
+    supply += np.bincount(circuit.end, np.abs(steady.flow), size)
+    order = np.argsort(-supply[network.junction_count : -1], kind="stable")[:_MOST_SOURCES]
+    rises = np.zeros((len(order), size))
+    for rise, source in zip(rises, order + network.junction_count, strict=True):
+        inflow = np.bincount(circuit.end, conductance * (circuit.start == source), size)
+        inflow += np.bincount(circuit.start, conductance * (circuit.end == source), size)
+        rise -= circuit.laplacian.solve(inflow)
+        rise[source] = -1.0
+    return np.vstack([rises, -1 - rises])
 
 
 def zone_cuts(

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...data.arrays import Floats
+from ...data.inp.simulator import simulate_epanet
 from ...data.network import LinkKind, LinkMode, Network
 from ..laws import MINOR_CONSTANT, Law, pipe_law
 from ..pumps import PointCurve, pump_curve
@@ -62,6 +63,9 @@ class Circuit:
         """False for branches at junctions that no source reaches."""
         self.closed = ~self.live
         self.closed[: network.link_count] |= ~network.is_open
+        if powered := list(network.pump_power):
+            # EPANET may leave a constant-power pump stalled behind a closed valve. It is the judge.
+            self.closed[powered] |= simulate_epanet(network).flow[powered] < _TRICKLE
         self.laplacian = Laplacian(self.start, self.end, np.append(served, False))
 
         regulating = (network.mode == LinkMode.REGULATING) & self.live[: network.link_count]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -62,6 +63,36 @@ class Loaded:
     def excess(self, head: Floats, flow: Floats) -> float:
         """How far the worst limit is broken; 0 if none is."""
         return -float(self.slacks(head, flow)[0].min(initial=0))
+
+    def seals_off(self, sites: Sequence[Site], flow: Floats) -> bool:
+        """Whether valves face away from junctions that nothing feeds, whose heads are then moot."""
+        barred = {(site.link, site.upstream) for site in sites}
+        for site in sites:
+            if abs(flow[site.link]) > BACKFLOW or self.circuit.closed[site.link]:
+                continue
+            seen, stack = {site.upstream}, [site.upstream]
+            while stack:
+                node = stack.pop()
+                links = self._links_at[node]
+                if node >= self.network.junction_count or (np.abs(flow[links]) > BACKFLOW).any():
+                    break
+                for link in links:
+                    other = int(self.network.start[link] + self.network.end[link]) - node
+                    if (link, node) not in barred and other not in seen:
+                        seen.add(other)
+                        stack.append(other)
+            else:
+                return True
+        return False
+
+    @cached_property
+    def _links_at(self) -> list[list[int]]:
+        network = self.network
+        links: list[list[int]] = [[] for _ in network.node_ids]
+        for link in np.flatnonzero(network.is_open).tolist():
+            links[network.start[link]].append(link)
+            links[network.end[link]].append(link)
+        return links
 
     def merit(self, pressure_sum: float, excess: float) -> float:
         """The objective of a feasible state; above any such value for an infeasible one."""

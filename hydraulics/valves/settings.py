@@ -39,7 +39,7 @@ def plan_for(problem: ValveProblem, sites: Sequence[Site], head: Floats, flow: F
             passing = np.maximum(site.sign * flow[:, site.link], 0)
             minor = pipe_law(network, link).minor * passing**2
             settings = settings + share * (stated_law(problem).take(link).loss(passing) - minor)
-        valves.append(problem.valve(site, settings))
+        valves.append(problem.valve(site, settings.clip(0)))  # EPANET takes no negative setting
     return ValvePlan(tuple(valves))
 
 

@@ -130,6 +130,8 @@ class Tuner:
         with suppress(HydraulicError, np.linalg.LinAlgError):
             for _ in range(_MOST_ROUNDS):
                 steady, point = self._solve(case, gates, drops, point)
+                if case.seals_off(sites, point.flow):
+                    break
                 steady.release(links)
                 response = case.response(steady, sites)
                 excess = case.excess(point.head, point.flow)

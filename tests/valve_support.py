@@ -1,0 +1,55 @@
+"""Small valve problems that several test files share."""
+
+import numpy as np
+
+from pipebound.data.inp.reader import parse_network
+from pipebound.data.inp.simulator import simulate_epanet
+from pipebound.data.valve_problem import ValveProblem
+
+from support import random_network_text
+
+_WELL = "[RESERVOIRS]\nW 10\n[PUMPS]\nU W J4 "
+_VALVE = (
+    "[RESERVOIRS]\nW 80\n[JUNCTIONS]\nA 10 1\n[PIPES]\nX W A 500 100 120\n"
+    "[CURVES]\nG 0 0\nG 5 10\nG 20 70\n[VALVES]\nV A J6 100 {} 0"
+)
+ELEMENTS = {
+    "pipes": "",
+    "pressure-driven": "[OPTIONS]\nDemand Model PDA\nMinimum Pressure 5\nRequired Pressure 45",
+    "emitters": "[EMITTERS]\nJ3 0.05\nJ6 0.02\n[OPTIONS]\nEmitter Exponent 1.18",
+    "pump": _WELL + "HEAD C\n[CURVES]\nC 15 45",
+    "pump-points": _WELL + "HEAD C\n[CURVES]\nC 0 60\nC 10 52\nC 20 40\nC 30 10",
+    "pump-power": _WELL + "POWER 5",
+    "full-tank": "[TANKS]\nT 45 5 0 5 10 0\n[PIPES]\nX T J5 300 150 120",
+    "empty-tank": "[TANKS]\nT 65 0 0 5 10 0\n[PIPES]\nX T J5 300 150 120",
+    "check-valves": "[PIPES]\nX J2 J7 300 150 120 0 CV\nY J8 J1 300 150 120 0 CV",
+    "cut-off": "[JUNCTIONS]\nZ 0 2\n[PIPES]\nX J2 Z 300 150 120 0 Closed",
+    **{
+        valve.split()[0]: _VALVE.format(valve)
+        for valve in ("PRV 35", "PSV 55", "FCV 6", "TCV 400", "PBV 22", "GPV G")
+    },
+}
+
+
+def network_with(element, seed=0):
+    """A random network of ten junctions with one of `ELEMENTS` added."""
+    text = random_network_text(seed, junctions=10, loops=3, sources=1 + seed % 2)
+    return parse_network(text.replace("[END]", ELEMENTS[element] + "\n[END]"), element)
+
+
+def roomy_problem(network, room=10, **settings):
+    """A problem whose limit lies `room` metres below today's lowest pressure."""
+    lowest = np.nanmin(simulate_epanet(network).pressure[network.is_junction])
+    return ValveProblem(network, min_pressure=lowest - room, **settings)
+
+
+def written(junctions, pipes, rest="[RESERVOIRS]\nR 80", options="Units LPS"):
+    """A network from rows that are separated by semicolons."""
+    sections = "[JUNCTIONS]", junctions, "[PIPES]", pipes, rest, "[OPTIONS]", options
+    return parse_network("\n".join(sections).replace(";", "\n"), "written")
+
+
+def site(problem, pipe, downstream):
+    network = problem.network
+    wanted = network.link(pipe), network.node(downstream)
+    return next(s for s in problem.sites if (s.link, s.downstream) == wanted)
