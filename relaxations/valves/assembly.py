@@ -16,7 +16,7 @@ from .core import prune
 from .elements import Arcs, demand_arcs, emitter_arcs, link_arcs
 from .system import BACKWARD, FORWARD, HIGH, LOW, STATUS_FLOW, Box, System
 
-_FLOW_SLACK = 1e-7
+_FLOW_SLACK, _FLOW_SLACK_PER_LINK = 1e-7, 5e-10
 """m³/s. EPANET gets a flow from a rounded head difference times a conductance of up to 1e7."""
 _SHUT_CONDUCTANCE = 1e-8 * CUBIC_FOOT / FOOT
 """EPANET's closed links leak this much for each metre of head across them."""
@@ -110,7 +110,7 @@ def _one_case(problem: ValveProblem, case: Case) -> tuple[System, Box]:
         node_case=np.zeros(len(head), dtype=np.int64),
         is_junction=np.append(network.is_junction[nodes], np.zeros(len(air), dtype=bool)),
         demand=np.append(demand[nodes], np.zeros(len(air))),
-        flow_slack=_FLOW_SLACK + float(leaks),
+        flow_slack=_FLOW_SLACK + _FLOW_SLACK_PER_LINK * len(links) + float(leaks),
         case_count=1,
         max_valves=problem.max_valves,
         datum=float(network.elevation[network.served].sum()),

@@ -24,6 +24,8 @@ from .system import BACKWARD, FORWARD, HIGH, LOW, PLAIN, STATUS_HEAD, Box, Syste
 _NEGLIGIBLE = 1e-4
 """Metres between a chord and its curve below which the chord alone will do."""
 _MOST_LINES = 12
+_STEEPEST = 1e8
+"""Some pumps' and emitters' curves are vertical at no flow, which no LP solver takes."""
 
 
 class Lines(NamedTuple):
@@ -94,13 +96,14 @@ def _directions(system: System, box: Box) -> tuple[Ints, Ints, Floats, Floats, F
             count += 1
         arcs[first:count] = arc
 
+    flow_factor = np.minimum(flow_factor[:count], _STEEPEST)
     extremes = np.zeros((count, 3, 2))
     for row in range(count):
         for piece in range(3):
             if box.alive[arcs[row], piece]:
                 ends = _extremes(system, box, arcs[row], piece, drop_factor[row], flow_factor[row])
                 extremes[row, piece, LOW], extremes[row, piece, HIGH] = ends
-    return arcs[:count], sides[:count], drop_factor[:count], flow_factor[:count], extremes
+    return arcs[:count], sides[:count], drop_factor[:count], flow_factor, extremes
 
 
 @njit(cache=True, inline="always")

@@ -29,7 +29,7 @@ VALVE = (
 EXTRAS = {
     "nothing": "",
     "check valve": "[PIPES]\nX J1 J4 300 150 120 0 CV\nY J5 J2 300 150 120 0 CV",
-    "closed pipe": "[JUNCTIONS]\nK 0 3\n[PIPES]\nX J1 J4 300 150 120 0 Closed\nY J2 K 9 99 99 0 Closed",
+    "closed pipe": "[JUNCTIONS]\nK 0 3\n[PIPES]\nX J1 J4 9 99 99 0 Closed\nY J2 K 9 99 99 0 Closed",
     "inflow": "[JUNCTIONS]\nK 5 -6\n[PIPES]\nX K J3 300 100 120\nY K J1 300 100 120",
     "pressure-driven": "[OPTIONS]\nDemand Model PDA\nMinimum Pressure 5\nRequired Pressure 35",
     "full tank": TANK.format(45, 4, 120),
@@ -99,6 +99,26 @@ def test_tightening_keeps_every_state_that_epanet_accepts(variant, seed=1):
         for objective, plan in plans:
             if objective <= cutoff:
                 assert_within(ranges, problem, plan)
+
+
+def holds_state(problem, plan):
+    """Whether the relaxation has a solution with exactly EPANET's heads and the plan's valves."""
+    system, box = assemble(problem)
+    head = np.array([state.head for state in valve_states(problem, plan)])
+    at = system.is_junction
+    box.head[at] = head[system.node_case, system.node][at, None] + (-1e-9, 1e-9)
+    links = [problem.network.link(pipe) for pipe in plan.links]
+    box.placed[links] = True
+    box.alive[system.costly & ~system.has_valve(box)[:, None]] = False
+    return Tightener(system).estimate(box, math.inf).bound < math.inf
+
+
+@pytest.mark.parametrize("variant", VARIANTS)
+def test_the_pieces_allow_for_epanets_numerical_error(variant, seed=4):
+    problem = make_problem(variant, seed, count=3)
+    plans = [plan for _, plan in accepted_plans(problem, np.random.default_rng(seed), 12)]
+    assert plans
+    assert all(holds_state(problem, plan) for plan in plans)
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
