@@ -122,7 +122,7 @@ def _hills(rng: np.random.Generator, position: Floats) -> Floats:
 
 
 def _size_tree(ends: Ints, length: Floats, demand: Floats) -> tuple[Ints, Floats]:
-    """The diameter in mm of each pipe of the tree, and the head lost on the way to each junction."""
+    """The diameter in mm of each tree pipe, and the head lost on the way to each junction."""
     pairs = ends.T.tolist()
     below = [*demand.tolist(), 0.0, 0.0, 0.0, 0.0]
     for parent, child in reversed(pairs):

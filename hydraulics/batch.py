@@ -121,7 +121,15 @@ class Evaluator(ABC):
         What is not given is as in the network. `start` holds the link flows of a similar
         candidate, from which the iteration sets out.
         """
-        batch = self._batch(choices, diameters, roughness, drops, demands, start)
+        pipes, network = len(self.decisions.pipes), self.network
+        batch = self._batch(
+            None if choices is None else self._choices(choices),
+            None if diameters is None else checked_rows("diameters", diameters, pipes),
+            None if roughness is None else checked_rows("roughness", roughness, pipes),
+            None if drops is None else checked_rows("drops", drops, len(self.decisions.valves)),
+            None if demands is None else checked_rows("demands", demands, network.node_count),
+            None if start is None else checked_rows("start", start, network.link_count),
+        )
         return self._score(batch, Wanted(heads, flows, resilience))
 
     @abstractmethod
@@ -133,31 +141,28 @@ class Evaluator(ABC):
         low = self.case.min_head
         return np.where(np.isfinite(low), low, self.network.elevation)
 
-    def _batch(self, choices: ArrayLike | None, *reals: ArrayLike | None) -> Batch:
-        network, decisions = self.network, self.decisions
-        pipes = len(decisions.pipes)
-        widths = pipes, pipes, len(decisions.valves), network.node_count, network.link_count
-        diameters, roughness, drops, demands, start = (
-            None if values is None else checked_rows(name, values, width)
-            for name, values, width in zip(Batch._fields[2:], reals, widths, strict=True)
-        )
-        picks = None if choices is None else self._choices(choices)
-        if picks is not None and diameters is not None:
+    def _batch(self, *arrays: Any) -> Batch:
+        """Check that `Batch`'s arrays go together, and count the candidates."""
+        size = 1
+        for array in arrays:
+            if array is not None and (rows := len(array)) != 1:
+                if size not in (1, rows):
+                    raise InputError(f"one array has {size} rows and another has {rows}")
+                size = rows
+        batch = Batch(size, *arrays)
+        if batch.diameters is None:
+            if batch.choices is None:
+                self.network.require_diameters()
+        elif batch.choices is not None:
             raise InputError("give choices or diameters, not both")
-        if picks is None and diameters is None:
-            network.require_diameters()
-        if diameters is not None and diameters.min(initial=0) < 0:
+        elif batch.diameters.min(initial=0) < 0:
             raise InputError("diameters must not be negative")
-        if roughness is not None and roughness.min(initial=1) <= 0:
+        if batch.roughness is not None and batch.roughness.min(initial=1) <= 0:
             raise InputError("roughness must be positive")
-        arrays = picks, diameters, roughness, drops, demands, start
-        counts = {len(array) for array in arrays if array is not None} - {1}
-        if len(counts) > 1:
-            raise InputError(f"the arrays differ in their number of rows: {sorted(counts)}")
-        return Batch(counts.pop() if counts else 1, *arrays)
+        return batch
 
     def _choices(self, choices: ArrayLike) -> Ints:
-        picks, sizes = np.asarray(choices), len(self.decisions.sizes)
+        picks, sizes = _array("choices", choices), len(self.decisions.sizes)
         if not sizes:
             raise InputError("choices need an evaluator that was made with `sizes`")
         if picks.dtype.kind not in "iu":
@@ -171,10 +176,17 @@ class Evaluator(ABC):
 
 def checked_rows(name: str, values: ArrayLike, width: int) -> Floats:
     """An argument as a matrix of `width` columns. Only starting flows may hold a NaN."""
-    array = np.asarray(values)
+    array = _array(name, values)
     if array.dtype.kind not in "iuf" or (name != "start" and not np.isfinite(array).all()):
         raise InputError(f"{name} must be finite numbers")
     return _shaped(name, array, width, np.float64)
+
+
+def _array(name: str, values: ArrayLike) -> NDArray[Any]:
+    try:
+        return np.asarray(values)
+    except ValueError:
+        raise InputError(f"the rows of {name} differ in length") from None
 
 
 def _shaped(name: str, array: NDArray[Any], width: int, dtype: type) -> NDArray[Any]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..data.arrays import Floats
+from ..data.arrays import Floats, Ints
 from ..data.errors import HydraulicError, UnsupportedError
 from ..data.inp.simulator import Simulator
 from ..data.inp.toolkit import Option
@@ -12,6 +12,8 @@ from ..data.network import LinkKind
 from ..data.problem import Case
 from ..data.state import State
 from .batch import Batch, Decisions, Evaluator, Scores, Wanted
+
+_HAIR = 1e-4
 
 
 class EpanetEvaluator(Evaluator):
@@ -65,7 +67,7 @@ class EpanetEvaluator(Evaluator):
             diameter = self.decisions.sizes[batch.choices[row % len(batch.choices)]]
         roughness = _row(batch.roughness, row, network.roughness[pipes])
         for held, new, tell in (
-            (self._diameter, diameter, self._simulator.set_diameters),
+            (self._diameter, diameter, self._set_diameters),
             (self._roughness, roughness, self._simulator.set_roughness),
         ):
             changed = held[pipes] != new
@@ -75,6 +77,11 @@ class EpanetEvaluator(Evaluator):
         for node in np.flatnonzero((demand != self._demand) & network.served).tolist():
             self._set_demand(node, demand[node])
             self._demand[node] = demand[node]
+
+    def _set_diameters(self, pipes: Ints, diameters: Floats) -> None:
+        """EPANET cannot close a check valve, so an unbuilt one gets a bore that passes nothing."""
+        plugged = (diameters == 0) & (self.network.link_kind[pipes] == LinkKind.CHECK_VALVE)
+        self._simulator.set_diameters(pipes, np.where(plugged, _HAIR, diameters))
 
     def _set_demand(self, node: int, demand: float) -> None:
         """Replace the junction's demand categories by one without a pattern."""

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..data.arrays import Floats, Ints
-from ..data.errors import InputError, unknown
+from ..data.errors import InputError, UnsupportedError, unknown
 from ..data.network import Network
 from ..data.problem import Case
 from ..data.sizing_problem import SizingProblem
 from .batch import Decisions, Evaluator, Scores, Solver
 from .epanet_evaluator import EpanetEvaluator
-from .loops.elements import require_supported, unsupported
+from .loops.elements import require_supported
 
 __all__ = ["DesignEvaluator", "Engine", "Evaluator", "Scores", "make_evaluator"]
 
@@ -33,7 +33,7 @@ def make_evaluator(
     optional: ArrayLike = (),
     valves: ArrayLike = (),
     solver: Solver = "newton",
-    tolerance: float = 1e-6,
+    tolerance: float = 1e-5,
 ) -> Evaluator:
     """An evaluator for a network with its limits, or for a bare one, which has none.
 
@@ -52,6 +52,8 @@ def make_evaluator(
         raise InputError(f"threads must be at least 1, not {threads}")
     case = subject if isinstance(subject, Case) else _without_limits(subject)
     network = case.network
+    if not np.shape(case.min_head) == np.shape(case.max_head) == (network.node_count,):
+        raise InputError(f"the case's head limits must be {network.node_count} numbers each")
     varied = np.flatnonzero(network.is_pipe) if pipes is None else _pipes(network, "pipes", pipes)
     network.require_diameters(but=varied)
     catalogue = np.array(sizes, dtype=float)
@@ -67,13 +69,16 @@ def make_evaluator(
         optional=_pipes(network, "optional", optional),
         valves=_pipes(network, "valves", valves),
     )
-    if engine == "loops":
-        require_supported(network)
-    elif engine == "epanet" or unsupported(network):
-        return EpanetEvaluator(case, decisions)
-    from .loops.evaluator import LoopEvaluator  # Numba takes a while to import
+    if engine != "epanet":
+        try:
+            require_supported(network)
+            from .loops.evaluator import LoopEvaluator  # Numba takes a while to import
 
-    return LoopEvaluator(case, decisions, threads, solver, tolerance)
+            return LoopEvaluator(case, decisions, threads, solver, tolerance)
+        except UnsupportedError:
+            if engine == "loops":
+                raise
+    return EpanetEvaluator(case, decisions)
 
 
 class DesignEvaluator:
@@ -104,7 +109,7 @@ class DesignEvaluator:
         self,
         choices: ArrayLike,
         *,
-        start: Floats | None = None,
+        start: ArrayLike | None = None,
         heads: bool = False,
         flows: bool = False,
         resilience: bool = False,
@@ -115,6 +120,7 @@ class DesignEvaluator:
         Heads and flows have the axes (design, load case, node or link). `start` is `flow[i]` of
         a similar design, or has such an entry for each design.
         """
+        start = None if start is None else np.asarray(start)
         if start is not None and (start.ndim < 2 or start.shape[-2] != len(self.cases)):
             raise InputError(f"start must have the flows of {len(self.cases)} load cases")
         parts = [
@@ -136,16 +142,16 @@ class DesignEvaluator:
             velocity = velocity + part.velocity_violation
             if index is not None and part.resilience is not None:
                 index = np.minimum(index, part.resilience)
-        cost = first.cost + self.problem.fixed_cost
+        fixed = self.problem.fixed_cost
+        cost = first.cost + fixed if fixed else first.cost
         head, flow = _by_case([p.head for p in parts]), _by_case([p.flow for p in parts])
         return Scores(converged, cost, pressure, velocity, margin, index, head, flow)
 
 
 def _by_case(arrays: Sequence[Floats | None]) -> Floats | None:
-    given = [array for array in arrays if array is not None]
-    if len(given) == 1:
-        return given[0][:, None]
-    return np.stack(given, axis=1) if given else None
+    if arrays[0] is None:
+        return None
+    return arrays[0][:, None] if len(arrays) == 1 else np.array(arrays).swapaxes(0, 1).copy()
 
 
 def _without_limits(network: Network) -> Case:

@@ -40,8 +40,8 @@ class Kink(NamedTuple):
     slope: float
 
 
-def unsupported(network: Network) -> list[str]:
-    """The elements that the kernel cannot represent, named for a message."""
+def require_supported(network: Network) -> None:
+    """Raise an `UnsupportedError` that names the elements which the kernel cannot represent."""
     links = live_links(network)
     kind, regulating = network.link_kind[links], network.mode[links] == LinkMode.REGULATING
     controls = regulating & (kind > LinkKind.PUMP) & (kind != LinkKind.TCV)
@@ -56,11 +56,7 @@ def unsupported(network: Network) -> list[str]:
             names.append(f"pump '{network.link_ids[link]}', whose curve has no shutoff head")
     if network.pressure_driven is not None:
         names.append("pressure-driven demand")
-    return names
-
-
-def require_supported(network: Network) -> None:
-    if names := unsupported(network):
+    if names:
         raise UnsupportedError(
             f"the loop kernel cannot represent {listing(names)}; "
             "the engines 'auto' and 'epanet' can"
@@ -90,7 +86,8 @@ def pump_loss(network: Network, link: int) -> tuple[Curve, list[Kink]]:
 def barriers(network: Network, links: Ints) -> list[Kink]:
     """What stops flow backwards through check valves and pumps, and past a tank's limit."""
     one_way = np.isin(network.link_kind[links], (LinkKind.CHECK_VALVE, LinkKind.PUMP))
-    at_start, at_end = network.tank_limit[[network.start[links], network.end[links]],]
+    at_start = network.tank_limit[network.start[links]]
+    at_end = network.tank_limit[network.end[links]]
     backwards = links[one_way | (at_start > 0) | (at_end < 0)]
     forwards = links[(at_start < 0) | (at_end > 0)]
     return [

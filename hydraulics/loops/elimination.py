@@ -1,110 +1,159 @@
-"""The sparse LDLᵀ factorisation of the loop equations: planned once, then run on lanes."""
+"""Sparse products and the LDLᵀ factorisation, planned once as flat lists of operations on lanes.
+
+Rows and columns are so short here that loops over them would cost more than the arithmetic.
+"""
 
 from __future__ import annotations
 
 import heapq
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from ...data.arrays import Floats, Ints
-from .lanes import Lanes, larger, spread, step
+from ...data.errors import UnsupportedError
+from .lanes import Lanes, inlined, larger, step
+from .memory import Indices
+
+MAX_UPDATES = 20_000_000
+"""Multiplications in one factorisation: roughly a full grid of 40,000 pipes; towns need few."""
 
 
 class Sparse(NamedTuple):
-    """A matrix in compressed rows."""
+    """A matrix's entries, in an order in which neighbours belong to different rows."""
 
-    rows: int
-    first: Ints
-    place: Ints
+    entries: int
+    row: Indices
+    column: Indices
     value: Floats
 
     @staticmethod
     def of(matrix: csr_array) -> Sparse:
-        first, place = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64)
-        return Sparse(matrix.shape[0], first, place, matrix.data.astype(float))
+        row, rank = _runs(np.diff(matrix.indptr))
+        order = np.argsort(rank, kind="stable")
+        row32, column32 = row[order].astype(np.int32), matrix.indices[order].astype(np.int32)
+        return Sparse(len(order), row32, column32, matrix.data[order].astype(float))
 
 
 class Pattern(NamedTuple):
-    """The entries of the lower triangle with its fill, by columns, each diagonal one first."""
+    """The factor's cells: the diagonal, then the entries below it by columns, fill included.
+
+    Columns of one level do not depend on each other. Each `first_` array has the levels' bounds.
+    """
 
     size: int
-    first: Ints
-    row: Ints
-    row_first: Ints
-    """Where each row begins in the next two arrays, which list the entries left of the diagonal."""
-    row_entry: Ints
-    row_column: Ints
+    cells: int
+    row: Indices
+    column: Indices
+    by_row: Indices
+    """The cells below the diagonal, from the last row to the first."""
+    levels: int
+    first_column: Ints
+    first_cell: Ints
+    first_update: Ints
+    target: Indices
+    """An update takes the product of the cells `left` and `right` off this one."""
+    left: Indices
+    right: Indices
 
 
 def plan_elimination(loops: csr_array) -> tuple[Ints, Pattern]:
-    """An order of the loops by minimum degree, and the factor's pattern in that order."""
+    """An order of the loops that keeps the factor sparse, and its pattern in that order."""
     size = loops.shape[0]
-    coupled = csr_array(abs(loops) @ abs(loops).T)
-    others, bounds = coupled.indices.tolist(), coupled.indptr.tolist()
-    near = [set(others[bounds[loop] : bounds[loop + 1]]) for loop in range(size)]
-    heap = sorted((len(near[loop]), loop) for loop in range(size))
-    columns: dict[int, list[int]] = {}
-    while heap:
-        degree, loop = heapq.heappop(heap)
-        if loop not in columns and degree == len(near[loop]):
-            columns[loop] = list(near[loop])
-            for other in near[loop] - {loop}:
-                near[other] |= near[loop]
-                near[other].remove(loop)
-                heapq.heappush(heap, (len(near[other]), other))
-            near[loop] = set()
-    order = np.array(list(columns), dtype=np.int64)
-    first = np.cumsum([0, *map(len, columns.values())])
-    column = np.repeat(np.arange(size), np.diff(first))
-    row = np.argsort(order)[[loop for members in columns.values() for loop in members]]
+    columns = _minimum_degree(csr_array(abs(loops) @ abs(loops).T))
+    level = dict.fromkeys(columns, 0)
+    for loop, below in columns.items():
+        for other in below:
+            level[other] = max(level[other], level[loop] + 1)
+    order = sorted(columns, key=level.__getitem__)
+    heights = np.array([len(columns[loop]) for loop in order], dtype=np.int64)
+    column, rank = _runs(heights)
+    row = np.argsort(order)[[other for loop in order for other in columns[loop]]]
     row = row[np.lexsort((row, column))]
-    entries = np.flatnonzero(row != column)
-    entries = entries[np.argsort(row[entries], kind="stable")]
-    row_first = np.searchsorted(row[entries], np.arange(size + 1))
-    return order, Pattern(size, first, row, row_first, entries, column[entries])
+
+    # Each entry updates one cell with itself, and one with each entry above it in its column.
+    left, above = _runs(rank + 1)
+    right = left - above
+    below_diagonal = size + np.searchsorted(column * size + row, row[right] * size + row[left])
+    levels = max(level.values(), default=-1) + 1
+    first_column = np.searchsorted([level[loop] for loop in order], np.arange(levels + 1))
+    first_entry = np.searchsorted(column, first_column)
+    return np.array(order, dtype=np.int64), Pattern(
+        size=size,
+        cells=size + len(row),
+        row=np.append(np.arange(size), row).astype(np.int32),
+        column=np.append(np.arange(size), column).astype(np.int32),
+        by_row=(size + np.argsort(-row, kind="stable")).astype(np.int32),
+        levels=levels,
+        first_column=first_column,
+        first_cell=size + first_entry,
+        first_update=np.searchsorted(left, first_entry),
+        target=np.where(above == 0, row[left], below_diagonal).astype(np.int32),
+        left=(size + left).astype(np.int32),
+        right=(size + right).astype(np.int32),
+    )
 
 
 def assembly(loops: csr_array, pattern: Pattern) -> Sparse:
-    """The matrix that turns slopes into the pattern's entries of loops · diag(slopes) · loopsᵀ."""
-    column = np.repeat(np.arange(pattern.size), np.diff(pattern.first))
-    return Sparse.of(csr_array(loops[pattern.row].multiply(loops[column])))
+    """The matrix that turns slopes into the pattern's cells of loops · diag(slopes) · loopsᵀ."""
+    return Sparse.of(csr_array(loops[pattern.row].multiply(loops[pattern.column])))
+
+
+def _minimum_degree(coupled: csr_array) -> dict[int, list[int]]:
+    """The rows below the diagonal in each column of the factor, in the order of elimination."""
+    size, others, bounds = coupled.shape[0], coupled.indices.tolist(), coupled.indptr.tolist()
+    near = [set(others[bounds[loop] : bounds[loop + 1]]) - {loop} for loop in range(size)]
+    heap = sorted((len(near[loop]), loop) for loop in range(size))
+    columns: dict[int, list[int]] = {}
+    updates = 0
+    while heap:
+        degree, loop = heapq.heappop(heap)
+        if loop in columns or degree != len(near[loop]):
+            continue
+        if (updates := updates + degree * (degree + 1) // 2) > MAX_UPDATES:
+            raise UnsupportedError(
+                f"the {size:,} loops are too tightly meshed for the loop kernel; "
+                "the engines 'auto' and 'epanet' take them"
+            )
+        columns[loop] = list(near[loop])
+        for other in columns[loop]:
+            near[other] |= near[loop]
+            near[other] -= {loop, other}
+            heapq.heappush(heap, (len(near[other]), other))
+        near[loop].clear()
+    return columns
+
+
+def _runs(lengths: Ints) -> tuple[Ints, Ints]:
+    """For runs of these lengths laid end to end: each item's run, and its place in that."""
+    run = np.repeat(np.arange(len(lengths)), lengths)
+    return run, np.arange(len(run)) - (np.cumsum(lengths) - lengths)[run]
+
+
+@inlined
+def accumulate(matrix: Sparse, vector: Lanes, result: Lanes) -> None:
+    """result += matrix · vector."""
+    for entry in range(matrix.entries):
+        result[matrix.row[entry]] += matrix.value[entry] * vector[matrix.column[entry]]
 
 
 @step
-def multiply(matrix: Sparse, vector: Lanes, result: Lanes) -> None:
-    for row in range(matrix.rows):
-        total = spread(0.0)
-        for entry in range(matrix.first[row], matrix.first[row + 1]):
-            total += matrix.value[entry] * vector[matrix.place[entry]]
-        result[row] = total
-
-
-@step
-def solve(pattern: Pattern, factor: Lanes, place: Any, right: Lanes, result: Lanes) -> None:
-    """Factorise in place, column by column, and solve. `place` is room for an index a row.
-
-    The factor ends up with L·D below the diagonal, and 1/D on it.
-    """
-    first, row = pattern.first, pattern.row
+def solve(pattern: Pattern, factor: Lanes, scaled: Lanes, vector: Lanes) -> None:
+    """Solve for `vector` in place. `factor` ends as L·D with 1/D on the diagonal, `scaled` as L."""
+    for level in range(pattern.levels):
+        for column in range(pattern.first_column[level], pattern.first_column[level + 1]):
+            # Slopes can differ by more than a float's digits. Any positive pivot leads downhill.
+            factor[column] = 1.0 / larger(abs(factor[column]), 1e-9)
+        for cell in range(pattern.first_cell[level], pattern.first_cell[level + 1]):
+            source = pattern.column[cell]
+            scaled[cell] = multiplier = factor[cell] * factor[source]
+            vector[pattern.row[cell]] -= multiplier * vector[source]
+        for update in range(pattern.first_update[level], pattern.first_update[level + 1]):
+            product = scaled[pattern.left[update]] * factor[pattern.right[update]]
+            factor[pattern.target[update]] -= product
     for column in range(pattern.size):
-        top = first[column]
-        for entry in range(top + 1, first[column + 1]):
-            place[row[entry]] = entry
-        pivot, known = factor[top], right[column]
-        for index in range(pattern.row_first[column], pattern.row_first[column + 1]):
-            left, earlier = pattern.row_entry[index], pattern.row_column[index]
-            multiplier = factor[left] * factor[first[earlier]]
-            pivot -= multiplier * factor[left]
-            known -= multiplier * result[earlier]
-            for entry in range(left + 1, first[earlier + 1]):
-                factor[place[row[entry]]] -= multiplier * factor[entry]
-        # Slopes can differ by more than a float's digits. A positive pivot still leads downhill.
-        factor[top] = 1.0 / larger(1e-15 * factor[top], pivot)
-        result[column] = known
-    for column in range(pattern.size - 1, -1, -1):
-        known = result[column]
-        for entry in range(first[column + 1] - 1, first[column], -1):
-            known -= factor[entry] * result[row[entry]]
-        result[column] = known * factor[first[column]]
+        vector[column] *= factor[column]
+    for index in range(pattern.cells - pattern.size):
+        cell = pattern.by_row[index]
+        vector[pattern.column[cell]] -= scaled[cell] * vector[pattern.row[cell]]

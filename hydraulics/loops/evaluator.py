@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...data.arrays import Floats, Ints
-from ...data.errors import InputError
 from ...data.problem import Case
 from ..batch import Batch, Decisions, Evaluator, Scores, Solver, Wanted, checked_rows
 from . import layout
 from .kernel import score_rows
 from .lanes import WIDTH
 from .layout import Job, Settings
+from .memory import Packed
 from .plan import make_plan, make_work
 
 _MOST_ITERATIONS = {"newton": 200, "loop-by-loop": 200_000}
@@ -37,21 +37,20 @@ class LoopEvaluator(Evaluator):
         self,
         case: Case,
         decisions: Decisions,
-        threads: int = 1,
-        solver: Solver = "newton",
-        tolerance: float = 1e-6,
+        threads: int,
+        solver: Solver,
+        tolerance: float,
     ) -> None:
         super().__init__(case, decisions)
         self.threads = threads
         self._plan = plan = make_plan(case, decisions, self.required_head)
+        self._packed = Packed(plan)
         links = plan.edges.link[plan.tree.chord]
         self.chords: Ints = links[links >= 0]
         """The links at which the loops are cut."""
         self._local = threading.local()
-        self._demands, self._drops = (
-            self.network.demand[None].copy(),
-            np.zeros((1, len(decisions.valves))),
-        )
+        self._demands = self.network.demand[None].copy()
+        self._drops = np.zeros((1, len(decisions.valves)))
         self._no_flow = np.zeros((1, len(links)))
         only_pipes = not (plan.laws.curve_count or plan.laws.kink_count or len(decisions.valves))
         newton = solver == "newton"
@@ -63,6 +62,7 @@ class LoopEvaluator(Evaluator):
             loop_by_loop=not newton,
             resilience=False,
         )
+        self._warm_settings = self._settings._replace(cold=False)
 
     def sweep(
         self,
@@ -79,23 +79,20 @@ class LoopEvaluator(Evaluator):
         flow nor mismatch. Emitters pass what they would at the minimum pressure.
         """
         given = checked_rows("chord_flows", chord_flows, len(self.chords))
-        batch = self._batch(choices, None, None, None, None, None)
-        if len({batch.size, len(given), 1}) > 2:
-            raise InputError(f"there are {batch.size} designs but {len(given)} rows of chord_flows")
+        batch = self._batch(self._choices(choices), None, None, None, None, given)
         network, emitters = self.network, self._emitters
         pressure = np.maximum(self.required_head - network.elevation, 0)[emitters]
         leaks = network.emitter[emitters] * pressure**network.emitter_exponent
-        given = np.hstack([given, np.tile(leaks, (len(given), 1))])
-        settings = self._settings._replace(iterations=0, tolerance=np.inf, cold=False)
-        batch = batch._replace(size=len(given) if batch.size == 1 else batch.size)
+        given = np.ascontiguousarray(np.hstack([given, np.tile(leaks, (len(given), 1))]))
+        settings = self._warm_settings._replace(iterations=0, tolerance=np.inf)
         return self._run(batch, given, Wanted(heads, flows, False), settings)
 
     def _score(self, batch: Batch, wanted: Wanted) -> Scores:
         settings, chord_flows = self._settings, self._no_flow
-        if batch.start is not None or wanted.resilience:
-            settings = settings._replace(cold=batch.start is None, resilience=wanted.resilience)
         if batch.start is not None:
-            chord_flows = self._chord_flows(batch.start)
+            settings, chord_flows = self._warm_settings, self._chord_flows(batch.start)
+        if wanted.resilience:
+            settings = settings._replace(resilience=True)
         return self._run(batch, chord_flows, wanted, settings)
 
     def _chord_flows(self, flows: Floats) -> Floats:
@@ -108,8 +105,7 @@ class LoopEvaluator(Evaluator):
             np.subtract.at(taken, network.start, flows.T)
             leaks = taken[emitters].T - network.demand[emitters]
             chord_flows = np.ascontiguousarray(np.hstack([chord_flows, leaks]))
-        # The flows of a candidate that failed are NaN.
-        return np.where(np.isfinite(chord_flows), chord_flows, 0.0)
+        return chord_flows
 
     @cached_property
     def _emitters(self) -> Ints:
@@ -128,10 +124,10 @@ class LoopEvaluator(Evaluator):
             self._drops if batch.drops is None else batch.drops,
             self._demands if batch.demands is None else batch.demands,
             chord_flows,
-            scores=np.zeros((size, len(layout.SCORE_COLUMNS))),
-            head=np.empty((size, network.node_count)) if wanted.heads else _ABSENT,
-            flow=np.zeros((size, network.link_count)) if wanted.flows else _ABSENT,
-            mismatch=np.empty((size, len(self.chords))) if sweep else _ABSENT,
+            np.zeros((size, len(layout.SCORE_COLUMNS))),
+            np.empty((size, network.node_count)) if wanted.heads else _ABSENT,
+            np.zeros((size, network.link_count)) if wanted.flows else _ABSENT,
+            np.empty((size, len(self.chords))) if sweep else _ABSENT,
         )
         if self._share_out(job, settings, size):
             _mark_failures(job)
@@ -163,8 +159,8 @@ class LoopEvaluator(Evaluator):
 
     def _score_rows(self, job: Job, settings: Settings, low: int, high: int) -> bool:
         if not hasattr(self._local, "work"):
-            self._local.work = make_work(self._plan, self.network)
-        return score_rows(self._plan, self._local.work, job, settings, low, high)
+            self._local.work = Packed(make_work(self._plan, self.network))
+        return score_rows(self._packed.words, self._local.work.words, job, settings, low, high)
 
 
 def _mark_failures(job: Job) -> None:

@@ -9,11 +9,14 @@ from __future__ import annotations
 
 import math
 
-from .elimination import multiply, solve
-from .lanes import Lanes, Mask, in_any, larger, spread, sqrt, step, where
+from .elimination import accumulate, solve
+from .lanes import Lanes, Mask, in_any, larger, spread, step, where
 from .layout import Equations, Plan, Settings, Work
 from .losses import add_elements, add_local_losses, set_friction
+from .powers import rough_root
 
+_USUAL_STEPS = 7
+"""Only after these is the tolerance widened by what rounding can explain."""
 _WHOLE_STEPS = 15
 _MOST_CUTS = 60
 _FLAT = 0.1
@@ -21,16 +24,25 @@ _FLAT = 0.1
 
 
 @step
-def _worst_and_noise(equations: Equations, work: Work) -> tuple[Lanes, Lanes]:
-    """Set the residuals. Returns the largest, and how much of it rounding alone can explain."""
-    multiply(equations.loops, work.total, work.residual)
-    worst, noise = spread(0.0), spread(0.0)
+def _set_residuals(equations: Equations, work: Work) -> Lanes:
+    """Returns the largest, or NaN if any is not finite."""
     for loop in range(equations.pattern.size):
-        work.residual[loop] -= equations.head_difference[loop]
+        work.residual[loop] = -equations.head_difference[loop]
+    accumulate(equations.loops, work.total, work.residual)
+    worst, total = spread(0.0), spread(0.0)
+    for loop in range(equations.pattern.size):
         worst = larger(worst, abs(work.residual[loop]))
+        total += work.residual[loop]
+    return worst + 0.0 * total
+
+
+@step
+def _rounding(equations: Equations, work: Work) -> Lanes:
+    """A residual that rounding alone can explain. It matters for losses of kilometres."""
+    noise = spread(0.0)
     for segment in range(equations.segments):
         noise += 50.0 * work.gross[segment] + work.slope[segment] * abs(work.shift[segment])
-    return worst, 1e-15 * noise
+    return 1e-15 * noise
 
 
 @step
@@ -41,21 +53,26 @@ def _bend_slopes(equations: Equations, work: Work) -> None:
     far too small. The secant does neither, and becomes the tangent as the loops close.
     """
     for segment in range(equations.segments):
-        total, gross = work.total[segment], work.gross[segment] + 1e-12
-        ratio = 1.0 + (work.expected[segment] - total) * total / (gross * gross)
-        work.slope[segment] *= 0.54 + 0.46 * sqrt(abs(ratio))
+        total, square = work.total[segment], work.gross[segment] * work.gross[segment] + 1e-24
+        foretold = abs(square + (work.expected[segment] - total) * total)
+        work.slope[segment] *= 0.54 + 0.46 * rough_root(foretold, square)
 
 
 @step
 def _set_direction(equations: Equations, work: Work, loop_by_loop: bool) -> None:
     """Equation 2 of Ivetić et al. is Newton's step with the diagonal of the matrix alone."""
-    multiply(equations.assembly, work.slope, work.factor)
-    if loop_by_loop:
-        for loop in range(equations.pattern.size):
-            work.direction[loop] = work.residual[loop] / work.factor[equations.pattern.first[loop]]
-    else:
-        solve(equations.pattern, work.factor, work.place, work.residual, work.direction)
-    multiply(equations.transposed, work.direction, work.change)
+    for cell in range(equations.pattern.cells):
+        work.factor[cell] = 0.0
+    accumulate(equations.assembly, work.slope, work.factor)
+    for loop in range(equations.pattern.size):
+        work.direction[loop] = work.residual[loop]
+        if loop_by_loop:
+            work.direction[loop] /= work.factor[loop]
+    if not loop_by_loop:
+        solve(equations.pattern, work.factor, work.scaled, work.direction)
+    for segment in range(equations.segments):
+        work.change[segment] = 0.0
+    accumulate(equations.transposed, work.direction, work.change)
 
 
 @step
@@ -98,11 +115,13 @@ def close_loops(plan: Plan, work: Work, settings: Settings, local: bool) -> Mask
         work.shift[segment] = 0.0
     _set_losses(plan, work, segments, segments + 1, False, local)
     _set_losses(plan, work, 0, segments, settings.cold, local)
-    worst, noise = _worst_and_noise(equations, work)
+    worst, allowed = _set_residuals(equations, work), spread(settings.tolerance)
     if settings.cold:
         worst = spread(math.inf)
     for iteration in range(settings.iterations):
-        moving = worst > settings.tolerance + noise
+        if iteration > _USUAL_STEPS:
+            allowed = settings.tolerance + _rounding(equations, work)
+        moving = worst > allowed
         if not in_any(moving):
             break
         if settings.secants and settings.cold < iteration < _WHOLE_STEPS:
@@ -113,7 +132,7 @@ def close_loops(plan: Plan, work: Work, settings: Settings, local: bool) -> Mask
         for _ in range(_MOST_CUTS):
             _move(equations, work, moving, share - taken)
             _set_losses(plan, work, 0, segments, False, local)
-            worst, noise = _worst_and_noise(equations, work)
+            worst = _set_residuals(equations, work)
             if iteration < _WHOLE_STEPS:
                 break
             taken = share
@@ -125,4 +144,4 @@ def close_loops(plan: Plan, work: Work, settings: Settings, local: bool) -> Mask
             low, high = where(fall > 0.0, taken, low), where(fall > 0.0, high, taken)
             share = taken + fall / curvature
             share = where((low < share) & (share < high), share, 0.5 * (low + high))
-    return (worst <= settings.tolerance + noise) & (noise < math.inf)
+    return worst <= allowed

@@ -9,13 +9,16 @@ from pathlib import Path
 
 from numba import njit
 
+from ...data.arrays import Ints
 from . import layout
 from .iteration import close_loops
-from .lanes import WIDTH, Lanes, Mask, in_any, larger, smaller, spread, step, where
+from .lanes import WIDTH, Lanes, Mask, in_any, inlined, larger, smaller, spread, step, where
 from .layout import Edges, Job, Plan, Settings, Terms, Tree, Work
 from .losses import set_resistances
-from .memory import column, lane_pointers, look_up, pointers, put
+from .memory import as_rows, column, look_up, put, unpacker
 
+_Entry = Callable[[Ints, Ints, Job, Settings, int, int], bool]
+_unpack_plan, _unpack_work = unpacker(Plan), unpacker(Work)
 _MOST_LEAK = 1e-6
 """m³/s through an unbuilt pipe of the tree, above which a demand must depend on it."""
 
@@ -46,6 +49,7 @@ def _set_base(edges: Edges, tree: Tree, job: Job, work: Work, first: int, sweep:
     for index in range(tree.chord_count):
         edge = tree.chord[index]
         flow = edges.sign[edge] * column(job.chord_flows, first, index)
+        flow = where(abs(flow) < math.inf, flow, 0.0)  # a failed candidate's flows are NaN
         if sweep:
             flow = where(work.diameter[edge] > 0.0, flow, 0.0)
         work.base[edge] = flow
@@ -57,7 +61,7 @@ def _set_base(edges: Edges, tree: Tree, job: Job, work: Work, first: int, sweep:
         work.outflow[tree.parent[index]] += below
 
 
-@step
+@inlined
 def _flow(edges: Edges, work: Work, edge: int) -> Lanes:
     return work.base[edge] + work.shift[edges.segment[edge]]
 
@@ -147,15 +151,15 @@ def _report(edges: Edges, tree: Tree, job: Job, work: Work, first: int) -> None:
         )
 
 
-def _compile(sources: str) -> Callable[[Plan, Work, Job, Settings, int, int], bool]:
+def _compile(sources: str) -> _Entry:
     """Numba's cache notices edits to this file only, but its key includes a closure's variables."""
 
     def score_rows(
-        whole_plan: Plan, room: Work, whole_job: Job, settings: Settings, low: int, high: int
+        plan_words: Ints, work_words: Ints, matrices: Job, settings: Settings, low: int, high: int
     ) -> bool:
         """Score the candidates `low` to `high`. Returns whether any of them failed."""
         _ = sources
-        plan, work, job = pointers(whole_plan), lane_pointers(room), pointers(whole_job)
+        plan, work, job = _unpack_plan(plan_words), _unpack_work(work_words), as_rows(matrices)
         edges, tree, terms = plan.edges, plan.tree, plan.terms
         for edge in range(edges.total):
             work.diameter[edge], work.roughness[edge] = edges.diameter[edge], edges.roughness[edge]
@@ -166,7 +170,7 @@ def _compile(sources: str) -> Callable[[Plan, Work, Job, Settings, int, int], bo
             unbuilt = set_resistances(edges, plan.laws, work, job.roughness.width > 0)
             if own_base | (first == low):
                 _set_base(edges, tree, job, work, first, sweep)
-            local = unbuilt | plan.laws.has_minor_losses | (job.drops.width > 0)
+            local = unbuilt | (plan.laws.minor_count > 0) | (job.drops.width > 0)
             solved = close_loops(plan, work, settings, local)
             if unbuilt:
                 solved = solved & (_worst_leak(edges, tree, work) < _MOST_LEAK)
@@ -185,7 +189,7 @@ def _compile(sources: str) -> Callable[[Plan, Work, Job, Settings, int, int], bo
         return failed
 
     compiler = njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
-    compiled: Callable[[Plan, Work, Job, Settings, int, int], bool] = compiler(score_rows)
+    compiled: _Entry = compiler(score_rows)
     return compiled
 
 

@@ -13,10 +13,17 @@ from itertools import product
 from typing import Any, TypeAlias, TypeVar, cast
 
 from llvmlite import ir
-from numba import njit, types
+from numba import types
 from numba.core import cgutils
 from numba.core.typeconv import Conversion
-from numba.extending import lower_builtin, lower_cast, models, register_model, type_callable
+from numba.extending import (
+    lower_builtin,
+    lower_cast,
+    models,
+    register_jitable,
+    register_model,
+    type_callable,
+)
 
 WIDTH = 8
 Lanes: TypeAlias = Any
@@ -31,8 +38,13 @@ _TRUTHS = ir.VectorType(ir.IntType(1), WIDTH)
 
 
 def step(function: _Function) -> _Function:
-    """Compile a part of the kernel, which only compiled code calls."""
-    compiler = njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    """Make a function a part of the kernel: compiled once, and not again for each literal."""
+    return cast(_Function, register_jitable(error_model="numpy", no_cfunc_wrapper=True)(function))
+
+
+def inlined(function: _Function) -> _Function:
+    """A `step` that is too small to be worth a call."""
+    compiler = register_jitable(error_model="numpy", no_cfunc_wrapper=True, forceinline=True)
     return cast(_Function, compiler(function))
 
 
@@ -71,8 +83,13 @@ def _define(function: Any, result: Any, arguments: tuple[Any, ...], emit: Any) -
         ours = vectors or function is spread
         return result(*arguments) if ours and fits == arguments else None
 
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        # Or LLVM unrolls every short loop sixteenfold, which compiles slowly and runs no faster.
+        builder.function.attributes.add("optsize")
+        return emit(builder, *values)
+
     type_callable(function)(lambda _: lambda a, b=None, c=None: typer(a, b, c))
-    lower_builtin(function, *arguments)(lambda _, builder, __, values: emit(builder, *values))
+    lower_builtin(function, *arguments)(lower)
 
 
 def _primitive(name: str, result: Any, arguments: tuple[Any, ...], emit: Any) -> Any:
@@ -84,15 +101,9 @@ def _primitive(name: str, result: Any, arguments: tuple[Any, ...], emit: Any) ->
     return function
 
 
-def _llvm(name: str) -> Any:
-    def emit(builder: Any, value: Any) -> Any:
-        kind = ir.FunctionType(REALS, [REALS])
-        full_name = f"llvm.{name}.v{WIDTH}f64"
-        return builder.call(
-            cgutils.get_or_insert_function(builder.module, kind, full_name), [value]
-        )
-
-    return emit
+def _absolute(builder: Any, value: Any) -> Any:
+    kind, name = ir.FunctionType(REALS, [REALS]), f"llvm.fabs.v{WIDTH}f64"
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [value])
 
 
 def _bitwise(instruction: str) -> Any:
@@ -101,8 +112,8 @@ def _bitwise(instruction: str) -> Any:
     )
 
 
-def _shift(instruction: str) -> Any:
-    return lambda builder, value: _bitwise(instruction)(builder, value, _BITS([52] * WIDTH))
+def _shift(instruction: str, bits: int) -> Any:
+    return lambda builder, value: _bitwise(instruction)(builder, value, _BITS([bits] * WIDTH))
 
 
 def _choose(sign: str) -> Any:
@@ -135,18 +146,38 @@ for _name, _sign in (("lt", "<"), ("le", "<="), ("gt", ">"), ("ge", ">=")):
 _define(operator.and_, mask_type, (mask_type, mask_type), ir.IRBuilder.and_)
 _define(operator.or_, mask_type, (mask_type, mask_type), ir.IRBuilder.or_)
 _define(operator.neg, lanes_type, _ONE, ir.IRBuilder.fneg)
-_define(abs, lanes_type, _ONE, _llvm("fabs"))
+_define(abs, lanes_type, _ONE, _absolute)
 
 spread = _primitive("spread", lanes_type, _ONE, lambda _, value: value)
-sqrt = _primitive("sqrt", lanes_type, _ONE, _llvm("sqrt"))
 larger = _primitive("larger", lanes_type, _TWO, _choose(">"))
 """The second argument if either is NaN; likewise `smaller`."""
 smaller = _primitive("smaller", lanes_type, _TWO, _choose("<"))
 where = _primitive("where", lanes_type, (mask_type, *_TWO), ir.IRBuilder.select)
 in_any = _primitive("in_any", types.boolean, (mask_type,), _any)
 
-# The floats' bit patterns as integers. A shift is by the 52 bits of the mantissa.
+# The floats' bit patterns as integers. `bits_up` and `bits_down` shift by the mantissa's length.
 bits_add = _primitive("bits_add", lanes_type, _TWO, _bitwise("add"))
 bits_subtract = _primitive("bits_subtract", lanes_type, _TWO, _bitwise("sub"))
-bits_up = _primitive("bits_up", lanes_type, _ONE, _shift("shl"))
-bits_down = _primitive("bits_down", lanes_type, _ONE, _shift("ashr"))
+bits_and = _primitive("bits_and", lanes_type, _TWO, _bitwise("and_"))
+bits_or = _primitive("bits_or", lanes_type, _TWO, _bitwise("or_"))
+bits_halve = _primitive("bits_halve", lanes_type, _ONE, _shift("ashr", 1))
+bits_up = _primitive("bits_up", lanes_type, _ONE, _shift("shl", 52))
+bits_down = _primitive("bits_down", lanes_type, _ONE, _shift("ashr", 52))
+
+
+def picker(table: list[float], bit: int) -> Any:
+    """A function of lanes that indexes a table of eight with their three bits from `bit` up."""
+
+    def emit(builder: Any, value: Any) -> Any:
+        shifted = builder.lshr(builder.bitcast(value, _BITS), _BITS([bit] * WIDTH))
+        indices, entries = (
+            builder.and_(shifted, _BITS([7] * WIDTH)),
+            ir.VectorType(REALS.element, 8),
+        )
+        picked = REALS(ir.Undefined)
+        for lane in map(ir.IntType(32), range(WIDTH)):
+            entry = builder.extract_element(entries(table), builder.extract_element(indices, lane))
+            picked = builder.insert_element(picked, entry, lane)
+        return picked
+
+    return _primitive("pick", lanes_type, _ONE, emit)

@@ -3,19 +3,22 @@
 An *edge* is a live link, or an emitter, which leads from its junction to one extra node. Edges
 that lie in the same loops form a *segment*: they all take the same correction, so the loop
 equations see only their sum. Edges are numbered segment by segment and turned to point along
-theirs. The branches make one last segment, which no iteration touches. One extra edge, in that
-segment and beyond its end, absorbs whatever is meant for a closed link.
+theirs. The branches make one last segment, which no iteration touches. One extra edge,
+after all others, absorbs whatever is meant for a closed link.
 """
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from ...data.arrays import Floats, Ints
 from .elimination import Pattern, Sparse
+from .memory import LaneArray
 
 HAZEN_WILLIAMS, DARCY_WEISBACH, CHEZY_MANNING = range(3)
 PIPE, PUMP, VALVE, EMITTER = range(4)
+Matrix: TypeAlias = Any
+"""A NumPy array in Python, and `Rows` in the kernel."""
 
 
 class Edges(NamedTuple):
@@ -38,7 +41,8 @@ class Laws(NamedTuple):
     friction: int
     reynolds: float
     """At a diameter of 1 m and a flow of 1 m³/s."""
-    has_minor_losses: bool
+    minor_count: int
+    """The number of edges with a minor loss."""
     curve_count: int
     curve_edge: Ints
     curves: Floats
@@ -104,56 +108,56 @@ class Work(NamedTuple):
     """A thread's room for one group of candidates, as arrays of lanes."""
 
     # For each edge:
-    diameter: Floats
-    roughness: Floats
-    resistance: Floats
-    reynolds: Floats
-    wall: Floats
+    diameter: LaneArray
+    roughness: LaneArray
+    resistance: LaneArray
+    reynolds: LaneArray
+    wall: LaneArray
     """Relative roughness over 3.7."""
-    base: Floats
+    base: LaneArray
     """The flow before any correction."""
-    loss: Floats
-    drop: Floats
+    loss: LaneArray
+    drop: LaneArray
     # For each segment:
-    shift: Floats
+    shift: LaneArray
     """The correction so far."""
-    change: Floats
+    change: LaneArray
     """The step that is about to be taken off it."""
-    total: Floats
+    total: LaneArray
     """The sum of the losses."""
-    gross: Floats
+    gross: LaneArray
     """The sum of their absolute values."""
-    slope: Floats
-    expected: Floats
+    slope: LaneArray
+    expected: LaneArray
     """What the last linearisation foretold for `total`."""
     # For each loop:
-    residual: Floats
-    direction: Floats
-    place: Ints
-    # For each entry of the pattern:
-    factor: Floats
+    residual: LaneArray
+    direction: LaneArray
+    # For each cell of the pattern:
+    factor: LaneArray
+    scaled: LaneArray
     # For each node:
-    head: Floats
-    outflow: Floats
-    pipes: Floats
+    head: LaneArray
+    outflow: LaneArray
+    pipes: LaneArray
     """The number of pipes at the node; then their summed and their largest diameter."""
-    summed: Floats
-    widest: Floats
+    summed: LaneArray
+    widest: LaneArray
 
 
 class Job(NamedTuple):
     """One call's matrices: a row for each candidate, one row for all, or none if left out."""
 
-    choices: Ints
-    diameters: Floats
-    roughness: Floats
-    drops: Floats
-    demands: Floats
-    chord_flows: Floats
-    scores: Floats
-    head: Floats
-    flow: Floats
-    mismatch: Floats
+    choices: Matrix
+    diameters: Matrix
+    roughness: Matrix
+    drops: Matrix
+    demands: Matrix
+    chord_flows: Matrix
+    scores: Matrix
+    head: Matrix
+    flow: Matrix
+    mismatch: Matrix
 
 
 class Settings(NamedTuple):

@@ -12,9 +12,9 @@ from ..laws import (
     TURBULENT_START,
 )
 from .elements import SHUT
-from .lanes import Lanes, in_any, larger, smaller, spread, step, where
+from .lanes import Lanes, in_any, inlined, larger, smaller, spread, step, where
 from .layout import CHEZY_MANNING, DARCY_WEISBACH, HAZEN_WILLIAMS, Edges, Laws, Work
-from .powers import exp2, log2
+from .powers import exp2, fixed_power, log2
 
 _LEAST_SLOPE = 1e-7
 """Keeps Newton's matrix regular where nothing flows. It does not change the solution."""
@@ -22,6 +22,10 @@ _FIRST_GUESS = (1.0, 0.014, 0.55)
 """For each friction law, loss / (flow · resistance · diameter²) at about 0.7 m/s."""
 _SWAMEE_JAIN = 0.25 * math.log2(10) ** 2
 _POWER_SCALE = 1.8 / math.log(2)
+_flow_power = fixed_power(HW_EXPONENT - 1)
+_reynolds_power = fixed_power(-0.9)
+_hazen_remainder = fixed_power(5 - HW_DIAMETER_EXPONENT)
+_manning_remainder = fixed_power(5 - CM_DIAMETER_EXPONENT)
 
 
 @step
@@ -31,29 +35,28 @@ def set_resistances(edges: Edges, laws: Laws, work: Work, own_roughness: bool) -
     for edge in range(edges.total):
         size = work.diameter[edge]
         least = smaller(least, size)
-        resistance = where(size > 0.0, edges.resistance[edge], 0.0)
-        size = where(size > 0.0, size, 1.0)
+        inverse = where(size > 0.0, 1.0 / size, 0.0)
+        square = inverse * inverse
+        resistance = (edges.resistance[edge] * inverse) * (square * square)
         if laws.friction == DARCY_WEISBACH:
-            inverse = 1.0 / size
-            square = inverse * inverse
-            resistance *= square * square * inverse
             work.reynolds[edge] = laws.reynolds * inverse
             work.wall[edge] = work.roughness[edge] * inverse * (1 / 3.7)
         else:
             manning = laws.friction == CHEZY_MANNING
-            power = (-CM_DIAMETER_EXPONENT if manning else -HW_DIAMETER_EXPONENT) * log2(size)
+            resistance *= _manning_remainder(size) if manning else _hazen_remainder(size)
             if own_roughness:
                 ratio = work.roughness[edge] / edges.roughness[edge]
-                power += (2.0 if manning else -HW_EXPONENT) * log2(ratio)
-            resistance *= exp2(smaller(larger(power, -999.0), 999.0))
+                resistance *= ratio * ratio if manning else 1.0 / (ratio * _flow_power(ratio))
         work.resistance[edge] = resistance
     return bool(in_any(least <= 0.0))
 
 
-@step
+@inlined
 def _darcy(reynolds: Lanes, wall: Lanes) -> tuple[Lanes, Lanes]:
     """The friction factor f and Re · df/dRe, as `laws.friction_factor` has them."""
-    smooth = 5.74 * exp2(-0.9 * log2(larger(reynolds, TURBULENT_START)))
+    smooth = (
+        5.74 / TURBULENT_START**0.9 * _reynolds_power(larger(reynolds * (1 / TURBULENT_START), 1.0))
+    )
     inner = wall + smooth
     shared = 1.0 / (inner * log2(inner))
     factor = _SWAMEE_JAIN * (shared * inner) * (shared * inner)
@@ -82,16 +85,17 @@ def set_friction(
         total, gross, slope = spread(0.0), spread(0.0), spread(_LEAST_SLOPE)
         for edge in range(first_edge[segment], first_edge[segment + 1]):
             flow, resistance = work.base[edge] + shift, work.resistance[edge]
-            size = abs(flow) + 1e-20
+            size = abs(flow)
             if cold:
                 size = work.diameter[edge]
                 per_flow = resistance * size * size * _FIRST_GUESS[laws.friction]
                 slope += per_flow
             elif laws.friction == HAZEN_WILLIAMS:
-                per_flow = resistance * exp2((HW_EXPONENT - 1) * log2(size))
+                per_flow = resistance * _flow_power(size)
                 slope += HW_EXPONENT * per_flow
             elif laws.friction == DARCY_WEISBACH:
-                factor, rate = _darcy(work.reynolds[edge] * size, work.wall[edge])
+                size += 1e-20
+                factor, rate = _darcy(work.reynolds[edge] * size + 1e-30, work.wall[edge])
                 per_flow = resistance * size * factor
                 slope += 2.0 * per_flow + resistance * size * rate
             else:
@@ -104,7 +108,7 @@ def set_friction(
         work.total[segment], work.gross[segment], work.slope[segment] = total, gross, slope
 
 
-@step
+@inlined
 def _add(work: Work, edge: int, segment: int, loss: Lanes, slope: Lanes) -> None:
     work.loss[edge] += loss
     work.total[segment] += loss
@@ -136,7 +140,7 @@ def add_elements(edges: Edges, laws: Laws, work: Work, low: int, high: int, cold
             flow = sign * (work.base[edge] + work.shift[segment])
             point = spread(laws.curves[at + 4]) if cold else larger(flow, laws.curves[at + 3])
             power = (exponent - 1.0) * log2(abs(point) + 1e-20)
-            per_flow = laws.curves[at + 1] * exp2(smaller(larger(power, -999.0), 999.0))
+            per_flow = laws.curves[at + 1] * exp2(power)
             loss = laws.curves[at] + per_flow * (point + exponent * (flow - point))
             _add(work, edge, segment, sign * loss, exponent * per_flow)
     for index in range(0 if cold else laws.kink_count):

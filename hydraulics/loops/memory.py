@@ -1,20 +1,28 @@
 """How the kernel reaches arrays: by bare pointers, and by columns of `WIDTH` rows.
 
-Pointers spare the inner loops Numba's reference counts and tests for negative indices, and halve
-the compilation. Nothing checks a bound, so every index is validated before it gets here.
+Pointers spare the inner loops Numba's reference counts and tests for negative indices.
+Nothing checks a bound, so every index is validated before it gets here.
 """
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from functools import cache
+from typing import Annotated, Any, NamedTuple, TypeAlias, get_type_hints
 
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
+from numpy.typing import NDArray
 
-from ...data.arrays import Floats
+from ...data.arrays import Floats, Ints
 from .lanes import REALS, WIDTH, lanes_type
+
+Indices: TypeAlias = NDArray[np.int32]
+LaneArray: TypeAlias = Annotated[Floats, "lanes"]
+"""Floats that compiled code sees as a vector of `Lanes`."""
+_ELEMENTS: dict[Any, type] = {Ints: np.int64, Indices: np.int32}
 
 
 class Rows(NamedTuple):
@@ -25,53 +33,87 @@ class Rows(NamedTuple):
     width: int
 
 
-def lane_array(count: int) -> Floats:
+def lane_array(count: int) -> LaneArray:
     """Zeroed room for `count` lanes, aligned as vector loads require."""
     raw = np.zeros((count + 1) * WIDTH)
     skip = -raw.ctypes.data // raw.itemsize % WIDTH
     return raw[skip : skip + count * WIDTH]
 
 
-def _bare_type(kind: Any, element: Any) -> Any:
-    if isinstance(kind, types.BaseNamedTuple):
-        parts = [_bare_type(part, element) for part in kind]
-        return types.BaseTuple.from_types(parts, kind.instance_class)
-    if not isinstance(kind, types.Array):
-        return kind
-    pointer = types.CPointer(element if element and kind.dtype == types.float64 else kind.dtype)
-    return pointer if kind.ndim == 1 else types.NamedTuple((pointer, types.intp, types.intp), Rows)
+class Packed:
+    """A named tuple as one array of words, so that a call need not unbox its dozens of arrays."""
+
+    def __init__(self, record: tuple[Any, ...]) -> None:
+        self.record = record
+        """Keeps alive the arrays whose addresses are in `words`."""
+        self.words = np.array(list(_words(record)), dtype=np.int64)
 
 
-def _bare_value(context: Any, builder: Any, kind: Any, bare: Any, value: Any) -> Any:
-    if isinstance(kind, types.BaseNamedTuple):
-        parts = [
-            _bare_value(context, builder, kind[i], bare[i], builder.extract_value(value, i))
-            for i in range(len(kind))
-        ]
-        return context.make_tuple(builder, bare, parts)
-    if not isinstance(kind, types.Array):
-        return value
-    array = context.make_array(kind)(context, builder, value)
-    if kind.ndim == 1:
-        return builder.bitcast(array.data, context.get_value_type(bare))
-    shape = [builder.extract_value(array.shape, axis) for axis in range(2)]
-    return context.make_tuple(builder, bare, [array.data, *shape])
+def _words(record: tuple[Any, ...]) -> Iterator[int]:
+    for (name, hint), value in zip(_hints(type(record)).items(), record, strict=True):
+        if hint is int:
+            yield value
+        elif hint is float:
+            yield int(np.float64(value).view(np.int64))
+        elif isinstance(value, tuple):
+            yield from _words(value)
+        elif value.flags.c_contiguous and value.dtype == _ELEMENTS.get(hint, float):
+            yield value.ctypes.data
+        else:
+            raise TypeError(f"{name} is not the contiguous array that its annotation promises")
 
 
-def _stripper(element: Any) -> Any:
-    def strip(_: Any, kind: Any) -> Any:
-        bare = _bare_type(kind, element)
-        return bare(kind), lambda c, builder, _, values: _bare_value(
-            c, builder, kind, bare, *values
-        )
-
-    return intrinsic(strip)
+@cache
+def _hints(record: type) -> dict[str, Any]:
+    return get_type_hints(record, include_extras=True)
 
 
-pointers = _stripper(None)
-"""A named tuple with pointers for its contiguous vectors, and `Rows` for its matrices."""
-lane_pointers = _stripper(lanes_type)
-"""The same for a named tuple whose arrays of floats are `lane_array`s."""
+def _compiled_type(hint: Any) -> Any:
+    simple = {
+        int: types.int64,
+        float: types.float64,
+        Ints: types.CPointer(types.int64),
+        Indices: types.CPointer(types.int32),
+        Floats: types.CPointer(types.float64),
+        LaneArray: types.CPointer(lanes_type),
+    }
+    if hint in simple:
+        return simple[hint]
+    return types.BaseTuple.from_types(list(map(_compiled_type, _hints(hint).values())), hint)
+
+
+def unpacker(record: type) -> Any:
+    """A compiled function from `Packed.words` back to a `record`, with pointers for arrays."""
+
+    def unpack(_: Any, words: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            data = context.make_array(words)(context, builder, values[0]).data
+            kind = context.get_value_type(signature.return_type)
+            return builder.load(builder.bitcast(data, kind.as_pointer()), typ=kind)
+
+        return _compiled_type(record)(words), emit
+
+    return intrinsic(unpack)
+
+
+def _as_rows(_: Any, record: Any) -> Any:
+    parts = [(types.CPointer(matrix.dtype), types.intp, types.intp) for matrix in record]
+    kinds = [types.NamedTuple(part, Rows) for part in parts]
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        matrices = []
+        for index, kind in enumerate(kinds):
+            value = builder.extract_value(values[0], index)
+            array = context.make_array(record[index])(context, builder, value)
+            shape = [builder.extract_value(array.shape, axis) for axis in range(2)]
+            matrices.append(context.make_tuple(builder, kind, [array.data, *shape]))
+        return context.make_tuple(builder, signature.return_type, matrices)
+
+    return types.BaseTuple.from_types(kinds, record.instance_class)(record), emit
+
+
+as_rows = intrinsic(_as_rows)
+"""A named tuple of contiguous matrices as one of `Rows`."""
 
 
 def _cells(builder: Any, rows: Any, first: Any, index: Any) -> list[Any]:

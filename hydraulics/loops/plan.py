@@ -73,21 +73,17 @@ def make_plan(case: Case, decisions: Decisions, required_head: Floats) -> Plan:
         required_head=required_head,
         max_velocity=float(case.max_velocity),
     )
-    laws = _laws(network, links, edge_of, emitters, number[len(links) :])
+    laws = _laws(
+        network, links, edge_of, emitters, number[len(links) :], int(np.count_nonzero(edges.minor))
+    )
     return Plan(edges, laws, tree, _equations(segment_loops, head_difference, edges), terms)
 
 
 def make_work(plan: Plan, network: Network) -> Work:
-    equations = plan.equations
-    lengths = (
-        [plan.edges.total + 1] * 8
-        + [equations.segments + 1] * 6
-        + [equations.pattern.size] * 3
-        + [len(equations.pattern.row)]
-        + [network.node_count + 1] * 5
-    )
+    edges, segments = plan.edges.total + 1, plan.equations.segments + 1
+    pattern, nodes = plan.equations.pattern, network.node_count + 1
+    lengths = [edges] * 8 + [segments] * 6 + [pattern.size] * 2 + [pattern.cells] * 2 + [nodes] * 5
     work = Work._make(map(lane_array, lengths))
-    work = work._replace(place=np.zeros(equations.pattern.size, dtype=np.int64))
     work.head.reshape(-1, WIDTH)[:-1] = network.head[:, None]
     return work
 
@@ -102,7 +98,9 @@ def _segments(loops: csr_array) -> tuple[Ints, Floats, csr_array]:
     signed = ((by_edge.indices + 1) * by_edge.data * np.repeat(sign, counts)).tolist()
     bounds = by_edge.indptr.tolist()
     leaders: dict[tuple[float, ...], int] = {}
-    leader = [leaders.setdefault(tuple(signed[bounds[e] : bounds[e + 1]]), e) for e in looped]
+    leader = [
+        leaders.setdefault(tuple(signed[bounds[e] : bounds[e + 1]]), e) for e in looped.tolist()
+    ]
     firsts = np.array(list(leaders.values()), dtype=np.int64)
     segment = np.full(len(counts), len(firsts))
     segment[looped] = np.searchsorted(firsts, leader)
@@ -135,7 +133,9 @@ def _edges(network: Network, link: Ints, sign: Floats, ends: Ints, segment: Ints
     )
 
 
-def _laws(network: Network, links: Ints, edge_of: Ints, emitters: Ints, outlets: Ints) -> Laws:
+def _laws(
+    network: Network, links: Ints, edge_of: Ints, emitters: Ints, outlets: Ints, minor_count: int
+) -> Laws:
     pumps = links[network.link_kind[links] == LinkKind.PUMP]
     curves = [emitter_curve(network, node) for node in emitters.tolist()]
     kinks = barriers(network, links)
@@ -146,9 +146,7 @@ def _laws(network: Network, links: Ints, edge_of: Ints, emitters: Ints, outlets:
     return Laws(
         friction=_FRICTION[network.friction],
         reynolds=float(4 * network.units.flow_rounding / (np.pi * network.viscosity)),
-        has_minor_losses=bool(
-            network.minor_loss.any() or (network.link_kind == LinkKind.TCV).any()
-        ),
+        minor_count=minor_count,
         curve_count=len(curves),
         curve_edge=np.concatenate([outlets, edge_of[pumps]]),
         curves=np.array(curves, dtype=float).ravel(),

@@ -1,4 +1,4 @@
-"""Logarithms and powers of lanes, to nine digits. The C library's would run lane by lane."""
+"""Logarithms and powers of lanes, to about seven digits. The C library's go lane by lane."""
 
 from __future__ import annotations
 
@@ -7,11 +7,28 @@ from collections.abc import Callable
 import numpy as np
 
 from ...data.arrays import Floats
-from .lanes import Lanes, bits_add, bits_down, bits_subtract, bits_up, step
+from .lanes import (
+    Lanes,
+    bits_add,
+    bits_and,
+    bits_down,
+    bits_halve,
+    bits_or,
+    bits_subtract,
+    bits_up,
+    inlined,
+    larger,
+    picker,
+    smaller,
+)
 
 _ROOT_HALF = 0.5**0.5
 _ROUNDER = 1.5 * 2.0**52
 """Adding it rounds a float to a whole number, which lands in the low bits of the sum."""
+_MANTISSA = float(np.nextafter(np.finfo(float).tiny, 0))
+"""The float with all bits of the mantissa set, and no other."""
+_LEAST_EXPONENT = -39
+_LEAST, _MOST = 2.0**_LEAST_EXPONENT, 2.0 ** (_LEAST_EXPONENT + 63)
 
 
 def _fit(function: Callable[[Floats], Floats], low: float, high: float, terms: int) -> Floats:
@@ -24,7 +41,7 @@ _LOG = tuple(_fit(lambda u: np.log2(1 + u) / u, _ROOT_HALF - 1, 2 * _ROOT_HALF -
 _EXP = tuple(_fit(np.exp2, -0.5, 0.5, 8).tolist())
 
 
-@step
+@inlined
 def log2(x: Lanes) -> Lanes:
     """For x > 0, split as 2^whole · (1 + u) with 1 + u between √½ and √2."""
     whole = bits_down(bits_subtract(x, _ROOT_HALF))
@@ -38,12 +55,42 @@ def log2(x: Lanes) -> Lanes:
     return (bits_add(whole, _ROUNDER) - _ROUNDER) + u * (even + u * odd)
 
 
-@step
+@inlined
 def exp2(y: Lanes) -> Lanes:
-    """For |y| < 1000."""
+    y = smaller(larger(y, -999.0), 999.0)
     rounded = y + _ROUNDER
     u = y - (rounded - _ROUNDER)
     c, square = _EXP, u * u
     even = c[0] + square * (c[2] + square * (c[4] + square * c[6]))
     odd = c[1] + square * (c[3] + square * (c[5] + square * c[7]))
     return bits_add(even + u * odd, bits_up(rounded))
+
+
+def fixed_power(exponent: float) -> Callable[[Lanes], Lanes]:
+    """x ** exponent, with x held between 2e-12 and 2e7. Quicker than `exp2` of `log2`.
+
+    With x = m · 2^(8a + b), it is a polynomial in m times one table's entry for a and another's
+    for b. The three do not wait for each other, which is what saves the time.
+    """
+    c = tuple(_fit(lambda mantissa: mantissa**exponent, 1.0, 2.0, 9).tolist())
+    eights = 2.0 ** (exponent * (_LEAST_EXPONENT + 8 * np.arange(8)))
+    coarse = picker(np.roll(eights, (_LEAST_EXPONENT + 1023) // 8).tolist(), 55)
+    fine = picker((2.0 ** (exponent * np.arange(8))).tolist(), 52)
+
+    def power(x: Lanes) -> Lanes:
+        x = smaller(larger(x, _LEAST), _MOST)
+        m = bits_or(bits_and(x, _MANTISSA), 1.0)
+        square = m * m
+        low = (c[0] + m * c[1]) + square * (c[2] + m * c[3])
+        high = (c[4] + m * c[5]) + square * ((c[6] + m * c[7]) + square * c[8])
+        return (low + (square * square) * high) * (coarse(x) * fine(x))
+
+    # Numba links functions by their names.
+    power.__qualname__ += f"({exponent})"
+    return inlined(power)
+
+
+@inlined
+def rough_root(above: Lanes, below: Lanes) -> Lanes:
+    """√(above / below) to about 10 %, and 1 for equals: a float's bits are nearly its log."""
+    return bits_add(bits_halve(bits_subtract(above, below)), 1.0)

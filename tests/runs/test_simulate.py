@@ -1,0 +1,49 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from pipebound import InputError, UnsupportedError, read_network
+from pipebound.data.inp.pipe_edits import text_with_diameters
+from pipebound.data.inp.reader import parse_network
+from pipebound.data.problem_file import ProblemFile
+from pipebound.runs.simulate import simulate
+
+from support import INPUTS, random_network
+
+
+@pytest.mark.parametrize("engine", ["auto", "loops", "nlp"])
+@pytest.mark.parametrize("name", ["pescara", "modena", "balerma", "kl"])
+def test_engines_agree_with_epanet_to_two_millimetres(name, engine):
+    network = read_network(ProblemFile.open(name).network_path)
+    expected = simulate(network, "epanet").pressure
+    np.testing.assert_allclose(simulate(network, engine).pressure, expected, atol=2e-3)
+
+
+def test_auto_takes_what_loops_refuses():
+    network = read_network(INPUTS / "prv.inp")
+    np.testing.assert_array_equal(simulate(network).head, simulate(network, "epanet").head)
+    with pytest.raises(UnsupportedError, match="PRV"):
+        simulate(network, "loops")
+
+
+@pytest.mark.parametrize("engine", ["auto", "loops", "nlp", "epanet"])
+def test_placeholder_diameters_are_refused(engine):
+    network = parse_network(text_with_diameters(random_network(0), {"P1": 0.0001}), "blank")
+    with pytest.raises(InputError, match="P1 have a placeholder"):
+        simulate(network, engine)
+
+
+def test_an_unknown_engine_is_refused():
+    with pytest.raises(InputError, match="unknown engine"):
+        simulate(random_network(0), "wntr")
+
+
+def test_falling_back_imports_neither_numba_nor_pyomo():
+    script = (
+        "import sys, pipebound; from pipebound.runs.simulate import simulate; "
+        "simulate(pipebound.read_network(sys.argv[1])); "
+        "sys.exit(len({'numba', 'pyomo', 'wntr'} & set(sys.modules)))"
+    )
+    assert subprocess.run([sys.executable, "-c", script, INPUTS / "prv.inp"]).returncode == 0
