@@ -13,7 +13,6 @@ from .samples import PROBLEM_NAMES, Sample, mean, median, samples
 def instance_table(results: StudyResults) -> Table:
     rows = []
     for name, best in results.standings.items():
-        gap = proven_gap(best.objective, best.bound)
         rows.append(
             {
                 "Instance": name,
@@ -21,8 +20,8 @@ def instance_table(results: StudyResults) -> Table:
                 "Bound by": best.bound_run.label if best.bound_run else MISSING,
                 "Best solution": number(best.objective),
                 "Best bound": "infeasible" if best.infeasible else number(best.bound),
-                "Gap (%)": percent(gap),
-                "Gap over bound (%)": percent(gap and excess(best.objective, best.bound)),
+                "Gap (%)": percent(proven_gap(best.objective, best.bound)),
+                "Gap over bound (%)": percent(_over_bound(best.objective, best.bound)),
                 "Best known": number(best.instance.best_known),
                 "Over known (%)": percent(excess(best.objective, best.instance.best_known)),
             }
@@ -153,7 +152,7 @@ def published_table(results: StudyResults) -> Table:
             "By": by,
             "Objective": number(objective),
             "Bound": number(bound),
-            "Gap over bound (%)": percent(excess(objective, bound)),
+            "Gap over bound (%)": percent(_over_bound(objective, bound)),
             "Time (s)": seconds(time),
             "Evaluations": count(evaluations),
         }
@@ -173,3 +172,8 @@ def published_table(results: StudyResults) -> Table:
         "and bound over the seeds, and the median time and evaluations of a whole run."
     )
     return table("published", "Beside the published figures", caption, rows, 2)
+
+
+def _over_bound(objective: float | None, bound: float | None) -> float | None:
+    """The papers' gap, which means something only for a positive bound."""
+    return excess(objective, bound) if bound is not None and bound > 0 else None

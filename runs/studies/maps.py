@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 from collections.abc import Mapping
 
+from ...data.errors import PipeboundError
 from ...data.files import write_atomically
 from ...data.problem import Problem
 from .folder import StudyFolder
@@ -20,7 +21,10 @@ def draw_maps(results: StudyResults, problems: Mapping[str, Problem], folder: St
             continue
         result = results.records[run.key].result
         assert result is not None
-        figure = result.plot(problems[name])
+        try:
+            figure = result.plot(problems[name])
+        except PipeboundError:  # no reason to withhold the results; the report notes the lack
+            continue
         for suffix in ("pdf", "png"):  # the PNG last, as it marks the map as drawn
             picture = io.BytesIO()
             with matplotlib.rc_context({"pdf.fonttype": 42}):

@@ -9,7 +9,9 @@ import pytest
 from study_support import descend, largest, register, study
 
 from pipebound import InputError, benchmark, register_method
+from pipebound.data.generator import generate
 from pipebound.data.problem_file import SHIPPED
+from pipebound.runs.studies import instances
 from pipebound.runs.studies.plan import plan_study
 from pipebound.runs.studies.study_file import shipped_studies
 
@@ -195,6 +197,7 @@ def test_any_value_anywhere_gives_a_plan_or_our_own_error():
 
 
 @pytest.mark.parametrize("name", shipped_studies())
-def test_shipped_studies_name_real_instances_methods_and_options(name):
+def test_shipped_studies_name_real_instances_methods_and_options(name, monkeypatch):
+    monkeypatch.setattr(instances, "generate", lambda pipes, seed: generate(200, seed))
     plan = plan_study(name)
     assert all(plan.method(run) for run in plan.manifest.runs)
