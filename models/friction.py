@@ -118,8 +118,10 @@ def unit_loss(
     That law is linear near zero flow and has a continuous slope, so it is never smoothed.
     """
     if friction is Friction.DARCY_WEISBACH:
-        number = _larger(reynolds * LITRE * abs(flow), LAMINAR_END)
-        return LITRE / reynolds * flow * number * _friction_factor(number, relative_roughness)
+        size = _larger(abs(flow), LAMINAR_END / (reynolds * LITRE))
+        return (
+            LITRE**2 * flow * size * _friction_factor(reynolds * LITRE * size, relative_roughness)
+        )
     exponent = HW_EXPONENT if friction is Friction.HAZEN_WILLIAMS else 2
     return LITRE**exponent * signed_power(flow, exponent, smoothing)
 
@@ -142,7 +144,7 @@ def _swamee_jain(reynolds: Term, relative_roughness: Term) -> Term:
     return 0.25 / pyo.log10(relative_roughness / 3.7 + 5.74 * reynolds**-0.9) ** 2
 
 
-def _larger(value: Term, floor: float) -> Term:
+def _larger(value: Term, floor: Term) -> Term:
     return floor + positive_part(value - floor)
 
 

@@ -15,8 +15,9 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ...data.network import LinkKind, LinkMode
-from ...hydraulics.laws import MINOR_CONSTANT
+from ...hydraulics.laws import MINOR_CONSTANT, PipeLaw
 from ...hydraulics.pumps import PointCurve, pump_curve
+from ...hydraulics.quadratic import QuadraticLaw
 from ..friction import LITRE, SMOOTHING, Term, pipe_loss, positive_part, signed_power
 from .case import CaseBuilder, bounded
 
@@ -25,7 +26,7 @@ _STILL = 0.003
 _HELD = 1e-4
 """Metres above which it counts as holding a head."""
 _FAINT = 1e-8
-"""Metres of loss at 1 L/s below which a solver may take the pipe's coefficient for zero."""
+"""Metres of loss at 1 L/s: ten times what SCIP takes for zero."""
 
 
 @dataclass(eq=False)
@@ -181,16 +182,26 @@ def _loss(case: CaseBuilder, index: int) -> Term:
         case.block.switching.add(sign * flow >= 0)
         case.frozen.append(network.link_ids[index])
         return sign * _polyline(*network.curves[index].T, sign * flow)
+    law: PipeLaw | QuadraticLaw = case.law.take(np.array([index]))
     if kind == LinkKind.TCV and regulates:
-        scale = network.units.flow_rounding * LITRE / float(network.diameter[index]) ** 2
-        return MINOR_CONSTANT * setting * scale**2 * signed_power(flow, 2, smoothing)
-    loss = pipe_loss(case.law, index, flow, smoothing)
+        minor = MINOR_CONSTANT * setting * network.units.flow_rounding**2
+        law = QuadraticLaw(minor / network.diameter[[index]] ** 4, np.zeros(1))
+    loss = pipe_loss(law, 0, flow, smoothing)
     if kind == LinkKind.PBV and regulates and pyo.value(loss) < setting:
         return setting
-    if not smoothing and 0 < pipe_loss(case.law, index, 1.0, 0) < _FAINT:
-        ends = (pipe_loss(case.law, index, end, 0) for end in (flow.lb, flow.ub, flow.value))
+    if not smoothing and _is_faint(law):
+        ends = (pipe_loss(law, 0, end, 0) for end in (flow.lb, flow.ub, flow.value))
         return bounded(case.block.faint_loss[network.link_ids[index]], *ends)
     return loss
+
+
+def _is_faint(law: PipeLaw | QuadraticLaw) -> bool:
+    """Whether a solver may take one of the law's coefficients for zero, and so cut off states."""
+    if isinstance(law, QuadraticLaw):
+        coefficients = law.a * LITRE**2, law.b * LITRE
+    else:
+        coefficients = law.resistance * LITRE**law.exponent, law.minor * LITRE**2
+    return any(0 < coefficient.item() < _FAINT for coefficient in coefficients)
 
 
 def _polyline(flows: np.ndarray, heads: np.ndarray, flow: Term) -> Term:

@@ -78,6 +78,8 @@ def case_ranges(case: Case, law: Law, reference: State) -> Ranges:
             np.maximum(high - network.elevation, network.elevation - low),
         ),
     )
+    if fixed.sum() == 1 and not (lifted or leaky.any()):  # all flow runs downhill to a demand
+        reach = np.minimum(reach, np.abs(network.demand).sum() + LITRE)
     if (endless := np.isinf(reach)).any():
         reach[endless] = 10 * (np.abs(reference.flow).max() + np.abs(network.demand).sum())
         assumptions.append("no pump or valve carries ten times the largest flow of today")

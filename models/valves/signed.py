@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import pyomo.environ as pyo
 
 from ...data.errors import InputError, listing
+from ...data.network import Friction
 from ...data.valve_problem import Site, ValveProblem
 from ...hydraulics.loops.basis import live_links
 from ...hydraulics.valves.settings import stated_law
@@ -32,6 +33,14 @@ def valve_model(
     start = with_named_pipes(problem, start or operation_of(problem))
     model = _build(problem, problem.sites, start, COVERING if covering else SMOOTH)
     add_placement_limits(model, problem)
+    if (
+        covering
+        and problem.headloss == "exact"
+        and problem.network.friction is Friction.DARCY_WEISBACH
+    ):
+        model.assumptions += (
+            "the solver relaxes the Darcy-Weisbach formula without rounding error",
+        )
     return model
 
 

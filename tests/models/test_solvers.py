@@ -8,8 +8,10 @@ import pyomo.environ as pyo
 import pytest
 
 from pipebound.data.errors import InputError, SolverError, UnsupportedError
+from pipebound.models.friction import signed_power
 from pipebound.models.solvers import Status, available_solvers, cbc, solve_model
 from pipebound.models.solvers.ipopt import IpoptSession
+from pipebound.models.solvers.scip_problem import ScipProblem
 
 
 def knapsack():
@@ -165,3 +167,23 @@ def test_an_error_in_a_callback_reaches_the_caller():
 def test_the_five_solvers_have_versions():
     versions = {solver.name: solver.version for solver in available_solvers()}
     assert all(versions[name][0].isdigit() for name in ("bonmin", "ipopt", "cbc", "highs", "scip"))
+
+
+@pytest.mark.parametrize("solver", ["scip", "ipopt"])
+def test_every_operation_is_translated(solver):
+    model = pyo.ConcreteModel()
+    x, y = model.x, model.y = pyo.Var(bounds=(-0.7, -0.7)), pyo.Var(bounds=(2.5, 2.5))
+    terms = [x * abs(x), x * abs(x) ** 0.852, y * abs(x) ** 0.5, -(x**2), -pyo.sqrt(y), y**-0.9]
+    terms += [2**x, y**x, 1e-7 * x / y, -3 / y, pyo.log10(y), pyo.exp(-x), pyo.sin(x) - pyo.cos(y)]
+    model.value = pyo.Var(range(len(terms)))
+    model.rows = pyo.Constraint(range(len(terms)), rule=lambda m, k: m.value[k] == terms[k])
+    assert solve_model(model, solver).loaded
+    values = [value.value for value in model.value.values()]
+    assert values == pytest.approx([pyo.value(term) for term in terms], abs=1e-6)
+
+
+def test_scip_is_told_of_signed_powers(tmp_path):
+    model = nearest_point()
+    model.line.set_value(0.3 * signed_power(model.x, 1.852) == model.y)
+    ScipProblem(model).scip.writeProblem(str(tmp_path / "model.cip"), verbose=False)
+    assert "signpower(" in (tmp_path / "model.cip").read_text()
