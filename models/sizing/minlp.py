@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 
 from ...data.arrays import Ints
 from ...data.errors import listing, unknown
-from ...data.network import Friction, Network
+from ...data.network import Friction, LinkKind, Network
 from ...data.problem import Case
 from ...data.sizing_problem import SizingProblem
 from ...data.solution_states import design_states
@@ -18,6 +18,7 @@ from ...data.solutions import Design
 from ...data.state import State
 from ...hydraulics.laws import pipe_law
 from ...hydraulics.loops.basis import live_links
+from ..friction import LITRE
 from ..network.balances import add_balances, add_variables
 from ..network.case import COVERING, SMOOTH, CaseBuilder
 from ..network.links import add_link
@@ -88,7 +89,18 @@ def _builder(
     floor = np.where(np.isinf(case.min_head), network.elevation - _DEEPEST_VACUUM, case.min_head)
     law, state = pipe_law(network), replace(state, network=network)
     ranges = case_ranges(replace(case, network=network, min_head=floor), law, state)
+    if _has_one_supply(network):  # water runs only downhill, so no pipe carries more than all
+        total = network.demand.sum() / LITRE * (1 + 1e-9)
+        forward, backward = ranges.forward.clip(max=total), ranges.backward.clip(max=total)
+        ranges = replace(ranges, forward=forward, backward=backward)
     return CaseBuilder(block, law, ranges, state, COVERING if covering else SMOOTH)
+
+
+def _has_one_supply(network: Network) -> bool:
+    """Whether one source meets fixed demands through plain pipes."""
+    plain = (network.link_kind == LinkKind.PIPE).all() and not network.emitter.any()
+    single = network.node_count - network.junction_count == 1
+    return bool(plain and single and (network.demand >= 0).all())
 
 
 def _with_widest(network: Network, pipes: Ints, size: float) -> Network:

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 import pyomo.environ as pyo
 
-from ...data.network import Friction, LinkKind
+from ...data.network import LinkKind
 from ...data.sizing_problem import SizingProblem
 from ...hydraulics.laws import pipe_law
-from ..friction import LITRE, Term, pipe_loss, signed_power
+from ..friction import LITRE, Term, pipe_loss
 from ..network.case import CaseBuilder, bounded, sparse_variables
 
 _STILL = 1e-6
@@ -28,7 +28,7 @@ class SizedPipes:
         reach = np.minimum(self.law.flow(fall[..., None]), max_velocity * np.pi / 4 * sizes**2)
         self.reach = reach * (problem.diameters > 0) / LITRE
         """The most flow forwards and backwards, by pipe and size."""
-        for name in ("part_flow", "part_loss", "gap"):
+        for name in ("part_flow", "gap"):
             case.block.add_component(name, sparse_variables())
         case.block.capacity = pyo.ConstraintList()
 
@@ -50,10 +50,8 @@ class SizedPipes:
         if split:
             smoothing = case.fidelity.smoothing
             loss = sum(x * pipe_loss(self.law, (row, s), flow, smoothing) for s, x in built.items())
-        elif case.network.friction is Friction.DARCY_WEISBACH or self.law.minor[row].any():
-            loss = self._by_flow(link, built, forward, backward)
         else:
-            loss = self._by_loss(link, built, forward, backward)
+            loss = self._disaggregated(link, built, forward, backward)
         if len(built) < len(choose):
             most, least = case.ranges.fall(start, end), -case.ranges.fall(end, start)
             loss += self._part(case.block.gap[name], choose[0], least, most, pyo.value(across))
@@ -73,7 +71,7 @@ class SizedPipes:
         case.block.switching.add(flow * case.flow(link) >= 0)
         return False
 
-    def _by_flow(
+    def _disaggregated(
         self, link: int, built: dict[int, Term], forward: list[float], backward: list[float]
     ) -> Term:
         """q = Σ q[size] and loss = Σ loss(size, q[size]), with q[size] = 0 unless it is chosen."""
@@ -88,22 +86,6 @@ class SizedPipes:
         case.block.capacity.add(flow == sum(parts.values()))
         smoothing = case.fidelity.smoothing
         return sum(pipe_loss(self.law, (row, size), q, smoothing) for size, q in parts.items())
-
-    def _by_loss(
-        self, link: int, built: dict[int, Term], forward: list[float], backward: list[float]
-    ) -> Term:
-        """q|q|^(n-1) = Σ loss[size] / resistance[size]: one nonlinear term for the whole pipe."""
-        case, name, row = self.case, self.case.network.link_ids[link], self.rows[link]
-        exponent, flow = self.law.exponent, case.flow(link)
-        resistance = (self.law.resistance[row] * LITRE**exponent).tolist()
-        shape = signed_power(flow, exponent, case.fidelity.smoothing)
-        parts = {}
-        for size, x in built.items():
-            low, high = (resistance[size] * most[size] ** exponent for most in (backward, forward))
-            initial = resistance[size] * pyo.value(shape)
-            parts[size] = self._part(case.block.part_loss[name, size], x, -low, high, initial)
-        case.block.capacity.add(shape == sum(part / resistance[s] for s, part in parts.items()))
-        return sum(parts.values())
 
     def _part(self, variable: Term, switch: Term, low: float, high: float, value: float) -> Term:
         """low · switch ≤ variable ≤ high · switch."""

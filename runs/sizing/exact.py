@@ -43,6 +43,8 @@ def scip(
     start = _start(problem, run)
     model = sizing_model(problem, start=start, formulation=formulation, covering=True)
     options, report = scip_options(run, solver), partial(_report, problem, run, model)
+    if solver == "scip":  # by default it spends minutes on cuts at the root, for next to no gain
+        options |= {"separating/maxroundsroot": 10, "separating/aggregation/freq": -1}
     outcome = run_solver(run, model, solver, options, on_solution=report, allowance=0.0)
     record_outcome(run, model, solver, outcome)
 

@@ -22,10 +22,10 @@ from ...hydraulics.evaluator import DesignEvaluator
 from ...hydraulics.loops.basis import loop_basis
 from ...models.sizing.choice import chosen
 from ...models.sizing.given_flows import given_flow_model
-from ...models.solvers import solve_model
+from ...models.solvers import Model, solve_model
 
 _NODE_LIMITS = {"cbc": "maxNodes", "highs": "mip_max_nodes"}
-_PATIENCE = 4
+_PATIENCE = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +36,23 @@ class _Trial:
     cost: float
     feasible: bool
     states: list[State]
+
+
+@dataclass(frozen=True, eq=False)
+class _Mending:
+    """No pipe shrinks, and junctions that fell short get a reserve of head in each load case."""
+
+    choices: Ints
+    reserve: Floats
+
+    def restrict(self, problem: SizingProblem, model: Model) -> None:
+        for pipe, least in zip(model.sized, self.choices.tolist(), strict=True):
+            for size in model.sizes[pipe]:
+                if size < least:
+                    model.choose[pipe, size].fix(0)
+        for case, node in np.argwhere(self.reserve > 0).tolist():
+            head = model.case[case].head[problem.network.node_ids[node]]
+            head.setlb(min(head.lb + self.reserve[case, node], head.ub or np.inf))
 
 
 class _OutOfBudgetError(Exception):
@@ -104,21 +121,22 @@ class _Loop:
             yield self.largest().states
 
     def alternate(self, states: list[State], rounds: int) -> None:
-        """Size for the last design's own flows. Where one falls short, ask that much more."""
+        """Size for the last design's own flows, and after two misses in a row mend that design."""
         floors = np.array([case.min_head for case in self.problem.cases])
-        reserve, least, stalled = np.zeros_like(floors), np.inf, 0
+        mending, least, stalled, misses = None, np.inf, 0, 0
+        visited = [states]
         for _ in range(rounds):
-            trial = self.design("alternation", states, reserve)
-            if trial is None or (trial.feasible and trial.states is states and not reserve.any()):
+            trial = self.design("mending" if mending else "alternation", states, mending)
+            if trial is None or (trial.feasible and trial.states in visited):
                 return
-            short = np.nan_to_num(floors - [state.head for state in trial.states]).clip(0, 2)
-            reserve = (
-                np.zeros_like(floors) if trial.feasible else reserve + short + 0.02 * (short > 0)
-            )
-            states, stalled = trial.states, stalled + 1
+            visited.append(trial.states)
+            states, stalled, misses = trial.states, stalled + 1, 0 if trial.feasible else misses + 1
+            short = np.nan_to_num(floors - [state.head for state in states]).clip(0, 2)
+            reserve = short / 2 + 0.01 * misses * (short > 0)
+            mending = _Mending(trial.choices, reserve) if misses >= 2 else None
             if trial.feasible and trial.cost < least:
                 least, stalled = trial.cost, 0
-            if stalled > _PATIENCE * (1 if least < np.inf else 3):
+            if stalled > _PATIENCE * (1 if least < np.inf else 2):
                 return
 
     def graded(self, sag: float) -> list[State]:
@@ -129,16 +147,15 @@ class _Loop:
         return self.simulate(np.full(len(self.problem.sized), len(self.problem.diameters) - 1))
 
     def design(
-        self, stage: str, states: list[State], reserve: Floats | None = None
+        self, stage: str, states: list[State], mending: _Mending | None = None
     ) -> _Trial | None:
         """The ILP's design for the flows in `states`, or None if it has none."""
         self._spend(0)
         if not all(np.isfinite(state.flow).all() for state in states):
             return None
         model = given_flow_model(self.problem, states)
-        for case, node in np.argwhere(reserve > 0) if reserve is not None else ():
-            head = model.case[case].head[self.problem.network.node_ids[node]]
-            head.setlb(min(head.lb + reserve[case, node], head.ub or np.inf))  # type: ignore[index]
+        if mending:
+            mending.restrict(self.problem, model)
         outcome = solve_model(
             model,
             self.solver,
