@@ -69,7 +69,7 @@ class Semidefinite:
         if least(-combination) > rounding:
             return math.inf
         # Early iterates can do worse than no multipliers at all.
-        return max(least(self.cost - combination) - rounding, least(self.cost))
+        return max(least(self.cost - combination) - float(rounding), least(self.cost))
 
     def first_moments(self, moments: Floats, count: int) -> list[float]:
         """The mean of each of `count` variables."""

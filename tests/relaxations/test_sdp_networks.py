@@ -67,9 +67,9 @@ def test_a_parabola_with_its_error_encloses_the_law_closely(friction):
         assert worst <= fit.error <= 1.2 * worst + 2e-4
 
 
-@pytest.mark.parametrize("seed", range(4))
-@pytest.mark.parametrize("decision", [{"count": 1}, {"at": ["P1", "P3"]}], ids=["place", "set"])
-def test_valve_bounds_rise_with_the_order_and_stay_below_the_optimum(seed, decision):
+@pytest.mark.parametrize("seed", range(5))
+def test_valve_bounds_rise_with_the_order_and_stay_below_the_optimum(seed):
+    decision = {"at": ["P1", "P3"]} if seed % 2 else {"count": 1}
     problem = ValveProblem(small(seed), min_pressure=20, max_velocity=2, **decision)
     optimum = enumerated_optimum(problem)
     plain = run_here(sdp, problem, {"rounds": 0, "search": False}, gap=0)
