@@ -29,10 +29,10 @@ def aco(
     ants: int = 64,
     cycles: int = 2000,
     alpha: float = 1.0,
-    beta: float = 0.25,
-    persistence: float = 0.95,
+    beta: float = 0.1,
+    persistence: float = 0.9,
     strays: float = 1.5,
-    patience: int = 200,
+    patience: int = 100,
     penalty: float | None = None,
     engine: Engine = "auto",
 ) -> None:
@@ -63,11 +63,12 @@ def aco(
         paths = colony.walk(run.rng, count)
         if cycle == 0:
             paths[0] = leader
-        scores = scorer.score(paths)
-        fitness = scores.cost + price * scores.violation
+        fitness = scorer.fitness(paths, price)
         best, stale = fitness.argmin(), stale + 1
         if fitness[best] < least:
             leader, least, stale = paths[best], fitness[best], 0
+        if penalty is None and stale > patience // 4 and least > problem.cost(leader) * 1.0001:
+            price, least, stale = min(2 * price, 1e30), np.inf, 0  # it pays to break a limit
         if stale > patience:
             colony, least, stale = _colony(problem, alpha, beta, persistence), np.inf, 0
             continue

@@ -32,7 +32,7 @@ class Cuts:
         cut = np.setdiff1d(edge, edge[in_tree])
         self.count = len(cut)
 
-        tree = heaviest_paths(network, 1.0 * ~np.isin(np.arange(len(low)), chords))
+        tree = heaviest_paths(network, np.where(np.isin(np.arange(len(low)), chords), 0.0, 1.0))
         self._gain = np.zeros((len(cut), len(leaders)))
         """The flow that each edge gains as a multiplier grows by 1."""
         for row, link in enumerate(leaders[cut].tolist()):

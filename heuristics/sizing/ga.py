@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+from functools import partial
 from itertools import islice
 
-from ...data.arrays import Floats, Ints
 from ...data.run import Run
 from ...data.sizing_problem import SizingProblem
 from ...data.solutions import Design
@@ -49,11 +49,7 @@ def ga(
         problem.first_choice, largest_design(problem), crossover, mutations, creep, tournament
     )
     scorer, price = Scorer(problem, run, engine), penalty or default_penalty(problem)
-
-    def fitness(genes: Ints) -> Floats:
-        scores = scorer.score(genes)
-        return scores.cost + price * scores.violation
-
+    fitness = partial(scorer.fitness, penalty=price)
     genes = first_generation(breeder, run.rng, population, known_design(problem, run))
     if hot_start:
         evolution = FlowEvolution(scorer, breeder, price, SPREAD, crowding)

@@ -10,7 +10,7 @@ from numba import njit
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, dijkstra, minimum_spanning_tree
 
-from ...data.arrays import Floats, Ints
+from ...data.arrays import Bools, Floats, Ints
 from ...data.network import LinkKind, Network
 from ...data.problem import Case
 
@@ -41,7 +41,7 @@ class SupplyTree:
         """1 for a link that is drawn away from the source, else -1."""
         return np.where(self.edge == self.network.end, 1.0, -1.0)
 
-    def betweenness(self, parcels: Floats) -> Floats:
+    def betweenness(self, parcels: Floats | Bools) -> Floats:
         """For each edge, the sum of the nodes' parcels that pass it: one sweep, leaves first."""
         total = np.array(parcels, dtype=float)
         _gather(self.order, self.parent, total)
@@ -73,7 +73,7 @@ def shortest_paths(network: Network, slope: float = np.inf) -> SupplyTree:
         np.concatenate([length, backwards]),
         handicap,
     )
-    _, parent = dijkstra(graph, indices=network.node_count, return_predecessors=True)
+    parent = dijkstra(graph, indices=[network.node_count], return_predecessors=True)[1][0]
     child = np.flatnonzero(parent >= 0)
     return _rooted(network, csr_array((np.ones(len(child)), (parent[child], child)), graph.shape))
 

@@ -13,6 +13,7 @@ from ...data.sizing_problem import SizingProblem
 from ...data.solutions import Design
 from ...hydraulics.evaluator import DesignEvaluator, Engine, Scores
 
+_REFRESH_EVERY = 25
 _MOST_GENES = 200_000_000
 """Designs times pipes in one population, which bounds its memory."""
 
@@ -26,6 +27,7 @@ class Scorer:
         self._cases = len(problem.cases)
         self._least_violation = math.inf
         self._flow: Floats | None = None
+        self._generations = 0
 
     def affordable(self, designs: int) -> int:
         """How many of so many designs the run still allows."""
@@ -54,6 +56,19 @@ class Scorer:
                 self._least_violation = violation[best]
                 run.near_miss(self.problem.design(choices[best]))
         return scores
+
+    def fitness(self, choices: Ints, penalty: float) -> Floats:
+        """cost + penalty * violation of one generation of a population.
+
+        Now and then the flows of the fittest are kept, as the next solves converge sooner from them.
+        """
+        refresh = self._generations % _REFRESH_EVERY == 0
+        self._generations += 1
+        scores = self.score(choices, start=self._flow, states=refresh)
+        fitness = scores.cost + penalty * scores.violation
+        if scores.flow is not None:
+            self._flow = scores.flow[[fitness.argmin()]]
+        return fitness
 
     def solve(self, choices: Ints, *, resilience: bool = False) -> Scores | None:
         """One design with its state, from the flows of the last. None once the run is over."""

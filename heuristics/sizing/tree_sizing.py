@@ -92,7 +92,7 @@ class TreeSizer:
             widen = np.zeros(len(choices), dtype=bool)
             start, end = problem.network.start[problem.sized], problem.network.end[problem.sized]
             for loading, flows, heads in zip(loadings, flow, head, strict=True):
-                starved = loading.tree.betweenness(1.0 * (heads < loading.case.min_head)) > 0
+                starved = loading.tree.betweenness(heads < loading.case.min_head) > 0
                 starved &= problem.network.is_junction
                 capacity = np.pi / 4 * problem.diameters[choices] ** 2 + 1e-12
                 widen |= starved[start] | starved[end]
@@ -106,8 +106,8 @@ class TreeSizer:
             return [np.inf]
         tree = shortest_paths(network)
         used = tree.edge >= 0
-        passing = tree.betweenness(1.0 * network.served)[tree.edge[used]]
-        mean_path = max(network.length[used] @ passing / max(len(tree.order), 1), 1.0)
+        passing = tree.betweenness(network.served)[tree.edge[used]]
+        mean_path = max(float(network.length[used] @ passing) / max(len(tree.order), 1), 1.0)
         return [slope * head_budget(self.problem) / (2 * mean_path) for slope in _SLOPES]
 
     def _program(self, loading: Loading, floor: Ints, pipes: Ints, margin: float) -> TreeProgram:

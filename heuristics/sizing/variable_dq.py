@@ -115,8 +115,7 @@ class FlowEvolution:
     def _fitness(self, genes: Ints) -> Floats:
         choices = np.ascontiguousarray(genes[:, : self._pipes])
         if not self._cuts:
-            scores = self._scorer.score(choices)
-            return scores.cost + self._penalty * scores.violation
+            return self._scorer.fitness(choices, self._penalty)
         fitness, first = np.full(len(genes), self._scorer.problem.fixed_cost), self._pipes
         for cuts in self._cuts:
             multipliers = 1 + genes[:, first : first + cuts.count] * (self._spread / _STEPS)
@@ -124,4 +123,4 @@ class FlowEvolution:
             fitness += self._penalty * violation
             first += cuts.count
         self._scorer.run.count(len(genes) * len(self._cuts))
-        return fitness + cost
+        return np.asarray(fitness + cost)

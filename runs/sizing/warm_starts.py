@@ -102,7 +102,8 @@ def main() -> None:
             if not isinstance(problem, SizingProblem) or problem.best_known is None:
                 raise InputError(f"{name} has no best known cost to aim at")
             target = problem.best_known * (1 + given.within) + 0.5  # it is listed rounded
-            table = pd.DataFrame(measure(problem, target, seeds=given.seeds, budget=given.budget))
+            rows = measure(problem, target, seeds=given.seeds, budget=given.budget)
+            table = pd.DataFrame(list(rows))
             print(f"{name}: target {target:,.0f}, {given.seeds} seeds")
             print(table.to_string(index=False, float_format="{:,.0f}".format), flush=True)
     except PipeboundError as error:

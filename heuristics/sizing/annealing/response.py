@@ -202,7 +202,7 @@ def _watch(tables: Tables, point: Point, area: Floats, response: Response) -> in
     for _ in range(40):
         count = 0
         for value in slack:
-            count += value < cut
+            count += int(value < cut)
         low, high = (cut, high) if count <= most else (low, cut)
         if count == most or low == high:
             break

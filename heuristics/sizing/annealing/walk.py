@@ -163,7 +163,7 @@ def _walk(
                     slack[case, row] += moved * effect[case, pipe, row]
                 if own >= 0:
                     slack[case, own] -= speed[case, pipe, new] - speed[case, pipe, old]
-        cost, penalty, changed = cost + extra, max(trial, _ZERO), spread
+        cost, penalty, changed = cost + extra, float(max(trial, _ZERO)), spread
         if penalty <= 1e-4 * pace.temperature and cost < record * (1 - 1e-9):
             record = cost
             for pipe in range(pipes):
