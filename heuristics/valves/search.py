@@ -63,12 +63,9 @@ class Search:
             self._progress = trials, moves, best
             best = trials.choose([moves.descend(first)], best)
             self._progress = trials, moves, best
-            if run.best is None:
-                with suppress(HydraulicError):
-                    run.near_miss(trials.tuner.plan(best))
 
     def explore(self, patience: int = PATIENCE) -> None:
-        """Shake one of the best placements and descend again, until that fails `patience` times running."""
+        """Shake one of the best placements and descend again, until `patience` runs out."""
         if self._progress is None:
             return
         trials, moves, best = self._progress

@@ -116,7 +116,9 @@ class Trials:
             if self.run.evaluations_left < len(self.problem.cases):
                 self.run.offer(plan, tuned.merit)
                 raise OutOfBudgetError
-            if (verdict := self.run.submit(plan)).feasible:
+            if not plan.valves:  # not worth a check, which takes seconds on a large network
+                self.run.offer(plan, merit := tuned.merit)
+            elif (verdict := self.run.submit(plan)).feasible:
                 merit = verdict.objective
         if merit <= tuned.merit + PRESSURE_TOLERANCE * self.problem.network.junction_count:
             self._reported = tuned.merit

@@ -17,9 +17,6 @@ from ...hydraulics.laws import pipe_law
 from ...hydraulics.quadratic import FIT_VELOCITIES, quadratic_law
 from .period import period_findings
 
-_GRACE = 0.3
-"""Seconds of overrun that are better spent than saying nothing about the period."""
-
 
 def findings(
     problem: ValveProblem, plan: ValvePlan, seconds: float
@@ -40,10 +37,6 @@ def findings(
         )
     if not plan.valves:
         return details, notes
-    # Opening the two files of the period takes about as long as one load case has just taken.
-    now = time.monotonic()
-    if now + (now - began) / len(problem.cases) > began + seconds + _GRACE:
-        return details, [*notes, "No time was left to follow the plan over the file's period."]
     more, warnings = period_findings(problem, plan, began + seconds)
     return details | more, notes + warnings
 

@@ -23,6 +23,8 @@ _PRESSURE_NOTICE = 0.05
 """Metres. The period runs at the file's own accuracy, so less may be noise."""
 _LEVEL_NOTICE = 0.05
 """The share of a tank's range."""
+_STEP_SECONDS, _OPENING_STEPS = 2e-6, 100
+"""The cost of one time step for each link, and that of opening the files in such steps."""
 
 
 class _Period:
@@ -61,6 +63,14 @@ class _Period:
         return (high - low) * self._network.units.length
 
 
+def period_effort(network: Network) -> float:
+    """Roughly the seconds that `period_findings` takes, for a method that would use them all."""
+    with Toolkit(Document(network.text), network.name) as toolkit:
+        duration = toolkit.seconds("gettimeparam", Time.DURATION)
+        steps = duration / max(toolkit.seconds("gettimeparam", Time.HYDRAULIC_STEP), 1)
+    return _STEP_SECONDS * network.link_count * (steps + _OPENING_STEPS) if duration else 0.0
+
+
 def period_findings(
     problem: ValveProblem, plan: ValvePlan, deadline: float
 ) -> tuple[dict[str, Any], list[str]]:
@@ -70,6 +80,8 @@ def period_findings(
         original = stack.enter_context(Toolkit(Document(network.text), network.name))
         if not (hours := original.seconds("gettimeparam", Time.DURATION) / 3600):
             return {}, []
+        if time.monotonic() > deadline:
+            return {}, ["No time was left to follow the plan over the file's period."]
         changed = stack.enter_context(Toolkit(Document(solution_text(problem, plan)), network.name))
         before, after = both = _Period(network, original), _Period(network, changed)
         notes = []
