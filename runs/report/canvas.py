@@ -82,8 +82,7 @@ def paper_style() -> Iterator[None]:
 def panels(count: int, legend: Mapping[str, Line2D]) -> tuple[Figure, list[Axes]]:
     """Axes side by side above a legend. Margins are fixed: a layout engine triples the time."""
     labels = [shortened(label, 90) for label in legend]
-    column = 0.55 + _LETTER_INCHES * max(map(len, labels), default=0)
-    rows = math.ceil(len(labels) / max(int(WIDTH_INCHES / column), 1))
+    rows = _legend_rows(labels)
     below = 0.55 + _LEGEND_ROW_INCHES * rows
     height = 2.2 + below
     figure = Figure(figsize=(WIDTH_INCHES, height))
@@ -99,6 +98,15 @@ def panels(count: int, legend: Mapping[str, Line2D]) -> tuple[Figure, list[Axes]
         labelspacing=0.4,
     )
     return figure, axes
+
+
+def _legend_rows(labels: Sequence[str]) -> int:
+    """The fewest with which the columns fit the figure's width."""
+    for rows in range(1, len(labels)):
+        columns = [labels[first : first + rows] for first in range(0, len(labels), rows)]
+        if sum(0.55 + _LETTER_INCHES * max(map(len, c)) for c in columns) <= WIDTH_INCHES:
+            return rows
+    return len(labels)
 
 
 def labelled_rows(labels: Sequence[str]) -> tuple[Figure, Axes]:

@@ -84,7 +84,7 @@ def convergence(
         axes.set(xscale="log", xlabel=_EFFORTS[effort][0])
         for label, seeds in reversed(tables.items()):  # a start lies on top of what it starts
             shown += _draw_method(axes, effort, seeds, scale, style[label])
-        _label_decades(axes)
+        _label_decades(axes, _EFFORTS[effort][1])
     both[0].set_ylabel(scale.label)
     scale.apply(both[0], "y", np.concatenate(shown))
     return figure
@@ -127,10 +127,10 @@ def _held(run: Floats, effort: int, column: int, steps: Floats, absent: float) -
     return held
 
 
-def _label_decades(axes: Axes) -> None:
+def _label_decades(axes: Axes, least: float) -> None:
     low, high = axes.get_xlim()
     if high < 10 * low:
-        low, high = low / 2, high * 2
+        low, high = max(low / 2, 0.9 * least), high * 2
         axes.set_xlim(low, high)
     within = (1.0, 2.0, 5.0) if high < 100 * low else (1.0,)
     axes.xaxis.set_major_locator(LogLocator(subs=within, numticks=9))
