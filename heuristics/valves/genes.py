@@ -29,7 +29,7 @@ class Genes:
     def decode(self, row: Ints) -> Proposal:
         """Of two valves on one link the first counts, and one that never throttles is left out."""
         drops = (row[self._slots :].reshape(self._cases, -1) / self._levels) ** 2 * self._reach
-        works = drops.any(axis=0).tolist()
+        works = drops.max(axis=0) > 0
         kept: dict[int, tuple[Site, int]] = {}
         for slot, gene in enumerate(row[: self._slots].tolist()):
             if self._required or works[slot]:

@@ -34,12 +34,11 @@ def _closing_drop(steady: Steady) -> Floats:
     The flows that random drops cause are a projection onto the loops, so their mean square
     is the diagonal d flow / d drop (Spielman and Srivastava's sketch of effective resistances).
     """
-    circuit, size, conductance = steady.circuit, len(steady.head), steady.conductance
+    circuit, conductance = steady.circuit, steady.conductance
     rng = np.random.default_rng(0)
     yielding = np.zeros(len(conductance))
     for _ in range(_PROBES):
         forced = rng.standard_normal(len(conductance)) * np.sqrt(conductance)
-        inflow = np.bincount(circuit.start, forced, size) - np.bincount(circuit.end, forced, size)
-        rise = circuit.laplacian.solve(inflow)
-        yielding += (conductance * (rise[circuit.start] - rise[circuit.end]) - forced) ** 2
+        rise = circuit.laplacian.solve(-circuit.inflow(forced))
+        yielding += (conductance * circuit.across(rise) - forced) ** 2
     return np.asarray((np.abs(steady.flow) + 1e-9) * _PROBES / (yielding + 1e-30))

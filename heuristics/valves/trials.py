@@ -58,9 +58,13 @@ class Trials:
         """No valves, or with `at` one on each pipe, facing the way that most water runs today."""
         if self.problem.at is None:
             return self.tune(())
-        flow = sum(case.base.flow for case in self.tuner.cases)
-        ways = sorted(self.problem.sites, key=lambda site: site.sign * np.asarray(flow)[site.link])
-        by_link = {site.link: site for site in ways}
+        cases = self.tuner.cases
+
+        def fit(site: Site) -> tuple[bool, float]:
+            feeds = not any(case.seals_off([site], case.base.flow) for case in cases)
+            return feeds, sum(site.sign * case.base.flow[site.link] for case in cases)
+
+        by_link = {site.link: site for site in sorted(self.problem.sites, key=fit)}
         return self.tune([by_link[self.problem.network.link(name)] for name in self.problem.at])
 
     def start(self) -> Tuned | None:

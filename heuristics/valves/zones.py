@@ -25,10 +25,8 @@ def source_rises(steady: Steady) -> Floats:
     order = np.argsort(-supply[network.junction_count : -1], kind="stable")[:_MOST_SOURCES]
     rises = np.zeros((len(order), size))
     for rise, source in zip(rises, order + network.junction_count, strict=True):
-        inflow = np.bincount(circuit.end, conductance * (circuit.start == source), size)
-        inflow += np.bincount(circuit.start, conductance * (circuit.end == source), size)
-        rise -= circuit.laplacian.solve(inflow)
         rise[source] = -1.0
+        rise += circuit.laplacian.solve(circuit.inflow(conductance * circuit.across(rise)))
     return np.vstack([rises, -1 - rises])
 
 

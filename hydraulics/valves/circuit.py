@@ -91,6 +91,16 @@ class Circuit:
         flow = np.concatenate([flow, leaks, network.demand[self._thirsty]])
         return np.where(self.closed, 0.0, flow)
 
+    def inflow(self, flow: Floats) -> Floats:
+        """What the branches bring to each node, less what they take."""
+        size = len(self.demand)
+        net = np.bincount(self.end, flow, size) - np.bincount(self.start, flow, size)
+        return np.asarray(net, dtype=float)
+
+    def across(self, head: Floats) -> Floats:
+        """The head at each branch's start, less that at its end."""
+        return np.asarray(head[self.start] - head[self.end])
+
     def restrain(self, flow: Floats, proposed: Floats) -> bool:
         """Keep constant-power pumps off their pole at no flow. True if `proposed` was changed."""
         stalling = [

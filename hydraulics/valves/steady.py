@@ -121,7 +121,7 @@ class Steady:
                 weights[circuit.start[gate.link]] -= price * at_start
                 weights[circuit.end[gate.link]] -= price * at_end
         adjoint = circuit.laplacian.solve(weights)
-        return self.conductance * (adjoint[circuit.start] - adjoint[circuit.end])
+        return self.conductance * circuit.across(adjoint)
 
     def _linearise(self) -> Floats:
         """Set the conductances, and return each branch's unexplained head difference."""
@@ -134,7 +134,7 @@ class Steady:
             slope[gate.link] += steeper
         loss[self.shut], slope[self.shut] = SHUT_SLOPE * self.flow[self.shut], SHUT_SLOPE
         self.conductance = circuit.live / slope
-        return self.head[circuit.start] - self.head[circuit.end] - loss
+        return circuit.across(self.head) - loss
 
     def _stub_loss(self, gate: Gate) -> tuple[float, float]:
         flow = self.flow[gate.link]
@@ -144,11 +144,10 @@ class Steady:
 
     def _step(self, residual: Floats) -> bool:
         """One Newton step. True if it was cut short, or a regulator had to let go in it."""
-        circuit, size = self.circuit, len(self.head)
+        circuit = self.circuit
         circuit.laplacian.factorise(self.conductance)
         flow = self.flow + self.conductance * residual
-        inflow = np.bincount(circuit.end, flow, size) - np.bincount(circuit.start, flow, size)
-        rise = circuit.laplacian.solve(inflow - circuit.demand)
+        rise = circuit.laplacian.solve(circuit.inflow(flow) - circuit.demand)
         held = [gate for gate in self._regulators if self.holding[gate.link]]
         if held:
             links = np.array([gate.link for gate in held])
@@ -161,7 +160,7 @@ class Steady:
             flow[links] -= self.conductance[links] * change
             self.drop[links] += change
         self.head = self.head + rise
-        flow += self.conductance * (rise[circuit.start] - rise[circuit.end])
+        flow += self.conductance * circuit.across(rise)
         damped = circuit.restrain(self.flow, flow)
         self.flow = flow
         return damped or not all(self.holding[gate.link] for gate in held)
@@ -171,7 +170,7 @@ class Steady:
         signs = np.array([gate.sign for gate in held])
         drop = self.drop[[gate.link for gate in held]]
         while True:
-            change = np.linalg.solve(coupling, -excess)
+            change = np.asarray(np.linalg.solve(coupling, -excess), dtype=float)
             worst = int(np.argmin(left := signs * (drop + change)))
             if not left[worst] < -_HEAD_ERROR or not self.holding[held[worst].link]:
                 return change

@@ -56,6 +56,13 @@ def test_three_valves_close_a_zone_that_no_two_can_lower():
     assert set(run_here(search, problem, {"patience": 0}).best.links) == {"F0", "F1", "F2"}
 
 
+def test_valves_on_idle_dead_ends_face_into_them():
+    junctions = "A 50 5;" + ";".join(f"D{i} 0 0" for i in range(4))
+    pipes = "M R A 100 200 120;" + ";".join(f"P{i} A D{i} 50 100 120" for i in range(4))
+    problem = ValveProblem(written(junctions, pipes), at=["P0", "P1", "P2", "P3"], min_pressure=20)
+    assert checked(problem, run_here(search, problem, QUICK[search])) == pytest.approx(110, abs=0.1)
+
+
 def test_a_valve_closes_a_pipe_and_another_lowers_what_is_left():
     network = written(
         "H 59 1;A 0 5;B 0 5",

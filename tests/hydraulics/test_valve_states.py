@@ -12,6 +12,7 @@ from pipebound.data.inp.toolkit import wntr_folder
 from pipebound.data.solution_states import valve_states
 from pipebound.data.solutions import ValvePlan
 from pipebound.data.valve_problem import ValveProblem
+from pipebound.heuristics.valves.zones import source_rises
 from pipebound.hydraulics.check import judge
 from pipebound.hydraulics.laws import pipe_law
 from pipebound.hydraulics.valves.circuit import Circuit
@@ -56,6 +57,18 @@ def test_prvs_among_every_element_act_as_in_epanet(element):
         assert ours.head == pytest.approx(
             valve_states(problem, plan)[0].head, abs=1e-3, nan_ok=True
         )
+
+
+def test_source_rises_match_a_lowered_reservoir():
+    def network(head):
+        pipes = "P R A 500 200 120;Q A B 500 150 120;T S B 300 150 120"
+        return written("A 10 5;B 25 5", pipes, f"[RESERVOIRS]\nR {head}\nS 70")
+
+    steady = Steady(Circuit(network(80), pipe_law(network(80))), ())
+    head = steady.solve().head[:-1]
+    steady.release(np.zeros(0, dtype=int))
+    change = (simulate_epanet(network(79.99)).head - head) / 0.01
+    assert source_rises(steady)[0, :-1] == pytest.approx(change, abs=1e-3)
 
 
 def test_a_pump_that_epanet_leaves_stalled_stays_off():
