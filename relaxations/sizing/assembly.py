@@ -104,7 +104,7 @@ def assemble(problem: SizingProblem, ranges: tuple[Ranges, ...], fold: bool = Tr
 def _part(elements: Elements, branches: Branches) -> _Part:
     network, ranges, outlets = elements.network, elements.ranges, np.array(elements.outlets)
     core = np.flatnonzero(branches.in_core)
-    number = np.cumsum(np.append(branches.in_core, np.ones(len(outlets), dtype=bool))) - 1
+    number = np.append(branches.in_core, np.ones(len(outlets))).astype(np.int64).cumsum() - 1
     free = Front(np.array([-np.inf]), np.zeros(1))
     fronts = [branches.fronts.get(node, free) for node in core.tolist()] + [free] * len(outlets)
     needed = [front.head[0] if len(front.head) else np.inf for front in fronts]

@@ -8,9 +8,9 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from ...data.arrays import Bools, Floats, Ints
+from .compiled import compiled, inlined
 from .curves import drop_and_slope, law_of
 from .lagrangian import step_at
 from .system import Region, System
@@ -40,7 +40,7 @@ class Segments(NamedTuple):
     """By node, at its lowest head."""
 
 
-@njit(cache=True, error_model="numpy")
+@compiled
 def corners(system: System, region: Region, wanted: Bools) -> Corners:
     """A curve's ends and the crossings of tangents along it; a box's corners; and any `wanted`."""
     pieces = system.pieces
@@ -80,7 +80,7 @@ def corners(system: System, region: Region, wanted: Bools) -> Corners:
     return Corners(name[:count], points[0, :count], points[1, :count], points[2, :count])
 
 
-@njit(cache=True, error_model="numpy", inline="always")
+@inlined
 def _crossing(
     system: System, piece: int, near: float, far: float, outside: bool
 ) -> tuple[float, float, float]:
@@ -98,7 +98,7 @@ def _crossing(
     return far - back, far_drop - back * far_slope, power
 
 
-@njit(cache=True, error_model="numpy")
+@compiled
 def segments(system: System, region: Region) -> Segments:
     """At least one segment for each node, which is flat where it has no branches."""
     nodes = system.nodes

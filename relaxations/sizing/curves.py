@@ -4,16 +4,15 @@ from __future__ import annotations
 
 import math
 
-from numba import njit
-
 from ...hydraulics.laws import LAMINAR_END, TURBULENT_START
+from .compiled import compiled, inlined
 from .system import Pieces
 
 Law = tuple[float, float, float, float, float, float]
 """A piece's offset, resistance, exponent, minor loss, Reynolds number and relative roughness."""
 
 
-@njit(cache=True, inline="always")
+@inlined
 def law_of(pieces: Pieces, piece: int) -> Law:
     return (
         pieces.offset[piece],
@@ -25,7 +24,7 @@ def law_of(pieces: Pieces, piece: int) -> Law:
     )
 
 
-@njit(cache=True, error_model="numpy")
+@compiled
 def drop_and_slope(law: Law, flow: float) -> tuple[float, float]:
     """The head drop and its derivative."""
     offset, resistance, power, minor, per_reynolds, roughness = law
@@ -38,7 +37,7 @@ def drop_and_slope(law: Law, flow: float) -> tuple[float, float]:
     return offset + (per_flow + minor * size) * flow, power * per_flow + 2 * minor * size
 
 
-@njit(cache=True, error_model="numpy")
+@compiled
 def _friction_factor(reynolds: float, roughness: float) -> tuple[float, float]:
     """Darcy's f and d log f / d log Re."""
     if reynolds < LAMINAR_END:
@@ -56,7 +55,7 @@ def _friction_factor(reynolds: float, roughness: float) -> tuple[float, float]:
     return factor, (1 + t) * (-first + t * (2 * square + 3 * t * cube)) / factor
 
 
-@njit(cache=True, error_model="numpy")
+@compiled
 def flow_at(law: Law, drop: float, guess: float) -> float:
     """The flow of a head drop to 10 digits, by Newton's method on log-log axes; or NaN."""
     offset, resistance, power, minor, per_reynolds, _ = law
@@ -74,7 +73,7 @@ def flow_at(law: Law, drop: float, guess: float) -> float:
     return math.nan
 
 
-@njit(cache=True, inline="always")
+@inlined
 def changes_bend(law: Law, low: float, high: float) -> bool:
     """Whether flows of one sign meet Darcy's transition zone, where a curve is not convex."""
     near, far = min(abs(low), abs(high)), max(abs(low), abs(high))

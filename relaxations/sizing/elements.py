@@ -154,8 +154,8 @@ class Elements:
         self.batches.append(
             Batch(
                 self._add_outlets(nodes, network.elevation[nodes]),
-                flow_low=[[-np.inf], [0]],
-                flow_high=[[0], [np.inf]],
+                flow_low=np.array([[-np.inf], [0]]),
+                flow_high=np.array([[0], [np.inf]]),
                 resistance=network.emitter[nodes] ** -exponent,
                 exponent=exponent,
             )

@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import highspy
 import numpy as np
 
-from ...data.arrays import Floats, Ints
+from ...data.arrays import Bools, Floats, Ints
 from .columns import SLOTS, corners, segments
 from .lagrangian import Prices, bound_and_narrow
 from .program import build_matrix, read_prices, row_layout
@@ -17,7 +18,7 @@ from .system import Region, System
 
 _LOWER, _BASIC, _UPPER = range(3)
 _STATUSES = np.array([highspy.HighsBasisStatus(code) for code in range(3)], dtype=object)
-_DUAL_SIMPLEX, _PRIMAL_SIMPLEX, _DEVEX = 1, 4, 1
+_DUAL_SIMPLEX, _PRIMAL_SIMPLEX, _STEEPEST_EDGE = 1, 4, 2
 _STATUS = highspy.HighsModelStatus
 
 
@@ -41,16 +42,17 @@ class Hull:
 
     def __init__(self, system: System, seconds_left: Callable[[], float]) -> None:
         self.system, self.rows = system, row_layout(system)
-        self.solves = self.iterations = 0
+        self.solves, self.work = 0, 0.0
+        """Work is a repeatable stand-in for time, in units of very roughly a nanosecond."""
         self._seconds_left = seconds_left
         costs = np.append(system.pieces.cost, system.nodes.step_cost)
         self._cost_scale = float(np.median(costs[costs > 0])) / 10 if costs.any() else 1.0
-        self._highs = highspy.Highs()
+        self._highs: Any = highspy.Highs()  # its stubs lack some methods
         for option, value in (
             ("output_flag", False),
             ("presolve", "off"),
             ("solver", "simplex"),
-            ("simplex_dual_edge_weight_strategy", _DEVEX),
+            ("simplex_dual_edge_weight_strategy", _STEEPEST_EDGE),
             ("simplex_scale_strategy", 0),
             ("simplex_iteration_limit", 10_000 + 100 * self.rows.total),
         ):
@@ -96,7 +98,7 @@ class Hull:
         weight = max(-duals[self.rows.budget], 0.0) / self._cost_scale * math.isfinite(cutoff)
         bound_and_narrow(system, region, self._prices(region, duals, weight), cutoff)
         weights = np.array(solution.col_value)[: len(owner)]
-        return np.bincount(owner, weights * columns.flow, len(system.arcs.start))
+        return np.bincount(owner, weights * columns.flow, len(system.arcs.start)).astype(float)
 
     def _prices(self, region: Region, duals: Floats, weight: float) -> Prices:
         return read_prices(self.system, region, self.rows, duals, float(weight))
@@ -108,8 +110,10 @@ class Hull:
         highs.setOptionValue("time_limit", highs.getRunTime() + self._seconds_left())
         highs.run()
         self.solves += 1
-        self.iterations += max(highs.getInfoValue("simplex_iteration_count")[1], 0)
-        return highs.getModelStatus()
+        pivots = max(highs.getInfoValue("simplex_iteration_count")[1], 0)
+        self.work += 1e6 + 15 * (pivots + 50) * len(self._matrix.cost)
+        status: highspy.HighsModelStatus = highs.getModelStatus()
+        return status
 
     def _refuted(self, region: Region, cutoff: float) -> bool:
         """Whether the solver's ray proves that even a cost of zero exceeds zero."""
@@ -141,7 +145,7 @@ class Hull:
         if start is not None:
             self._restore(start, wanted[self._corners.name])
 
-    def _restore(self, start: Mixture, basic_corners: Ints) -> None:
+    def _restore(self, start: Mixture, basic_corners: Bools) -> None:
         node, begin = self._segments.node, self._segments.begin
         head = start.head[node]
         codes = np.where(begin + self._segments.length <= head + 1e-9, _UPPER, _LOWER)

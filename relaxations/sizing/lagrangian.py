@@ -11,13 +11,13 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from ...data.arrays import Floats
+from .compiled import compiled, inlined
 from .curves import Law, changes_bend, drop_and_slope, law_of
 from .system import Region, System
 
-_ROUNDING = 1e-11
+_ROUNDING = 1e-12
 """Taken off a bound, as a share of the sum of its terms' sizes."""
 _PRECISION = 2e-6
 """The share of the cost by which all arcs together may be underestimated."""
@@ -44,7 +44,7 @@ Terms = tuple[float, float, float]
 """One arc's prices of flow, drop and power."""
 
 
-@njit(cache=True, error_model="numpy")
+@compiled
 def bound_and_narrow(system: System, region: Region, prices: Prices, cutoff: float) -> float:
     """A lower bound on weight·cost in `region`, which loses the states that cost over `cutoff`."""
     arcs, pieces = system.arcs, system.pieces
@@ -75,7 +75,7 @@ def bound_and_narrow(system: System, region: Region, prices: Prices, cutoff: flo
     for node in range(len(by_node)):
         by_node[node] = _node_term(system, region, prices, node, np.inf)
 
-    size = abs(prices.constant) + np.abs(by_arc).sum() + np.abs(by_node).sum()
+    size = _gross(system, region, prices) + np.abs(by_node).sum()
     bound = prices.constant + by_arc.sum() + by_node.sum() - _ROUNDING * size
     if not np.isfinite(bound):
         return -np.inf
@@ -93,12 +93,25 @@ def bound_and_narrow(system: System, region: Region, prices: Prices, cutoff: flo
     return float(bound)
 
 
-@njit(cache=True, inline="always")
+@compiled
+def _gross(system: System, region: Region, prices: Prices) -> float:
+    """The sizes of all that is added up in the arcs' terms, before anything cancels."""
+    total = abs(prices.constant)
+    for piece, arc in enumerate(system.pieces.arc):
+        if region.alive[piece]:
+            flow = max(abs(region.flow_low[piece]), abs(region.flow_high[piece]))
+            drop = max(abs(region.drop_low[piece]), abs(region.drop_high[piece]))
+            terms = abs(prices.flow[arc]), abs(prices.drop[arc]), prices.power[arc]
+            total += abs(prices.piece[piece]) + _value(terms, flow, drop + 1)
+    return total
+
+
+@inlined
 def _value(terms: Terms, flow: float, drop: float) -> float:
     return terms[0] * flow + (terms[1] + terms[2] * flow) * drop
 
 
-@njit(cache=True, inline="always")
+@inlined
 def _at_ends(region: Region, piece: int, terms: Terms, is_curve: bool) -> float:
     """The least value at the ends of a curve or the corners of a box, where a box has its least."""
     low, high = region.flow_low[piece], region.flow_high[piece]
@@ -109,7 +122,7 @@ def _at_ends(region: Region, piece: int, terms: Terms, is_curve: bool) -> float:
     return min(least, _value(terms, low, upper), _value(terms, high, lower))
 
 
-@njit(cache=True, error_model="numpy")
+@compiled
 def _cell_bound(law: Law, terms: Terms, low: float, high: float) -> tuple[float, float]:
     """A lower bound on an arc's term for flows from `low` to `high`, and a value that it takes.
 
@@ -132,7 +145,7 @@ def _cell_bound(law: Law, terms: Terms, low: float, high: float) -> tuple[float,
     return least - max(dearest * under, -cheapest * over, 0.0), attained
 
 
-@njit(cache=True, error_model="numpy")
+@compiled
 def _least(
     law: Law, terms: Terms, span: tuple[float, float], attained: float, precision: float
 ) -> tuple[float, float]:
@@ -153,7 +166,7 @@ def _least(
         cell += 1
 
 
-@njit(cache=True, inline="always")
+@inlined
 def _cell(span: tuple[float, float], level: int, cell: int) -> tuple[float, float]:
     """One of the 2 ** level equal parts of a span, counted from its first end."""
     width = (span[1] - span[0]) / (1 << level)
@@ -161,7 +174,7 @@ def _cell(span: tuple[float, float], level: int, cell: int) -> tuple[float, floa
     return span[0] + cell * width, far
 
 
-@njit(cache=True, error_model="numpy")
+@compiled
 def _first_within(law: Law, terms: Terms, span: tuple[float, float], ceiling: float) -> float:
     """How far from the span's first end the term is certainly above `ceiling`; NaN if all along."""
     level, cell = 0, 0
@@ -179,7 +192,7 @@ def _first_within(law: Law, terms: Terms, span: tuple[float, float], ceiling: fl
         cell += 1
 
 
-@njit(cache=True, error_model="numpy", inline="always")
+@inlined
 def _shave(system: System, region: Region, prices: Prices, piece: int, ceiling: float) -> None:
     """Cut off the ends of a curve where its term exceeds `ceiling`."""
     arc, law = system.pieces.arc[piece], law_of(system.pieces, piece)
@@ -196,7 +209,7 @@ def _shave(system: System, region: Region, prices: Prices, piece: int, ceiling: 
         region.flow_high[piece], region.drop_high[piece] = high, drop_and_slope(law, high)[0]
 
 
-@njit(cache=True, error_model="numpy")
+@compiled
 def step_at(heads: Floats, first: int, last: int, head: float) -> int:
     """The step, among `first` to `last` - 1, that holds at `head`."""
     while last - first > 1:
@@ -205,7 +218,7 @@ def step_at(heads: Floats, first: int, last: int, head: float) -> int:
     return first
 
 
-@njit(cache=True, error_model="numpy", inline="always")
+@inlined
 def _node_term(system: System, region: Region, prices: Prices, node: int, ceiling: float) -> float:
     """The least of a node's term. Heads at which it exceeds `ceiling` leave the range's ends."""
     nodes, price = system.nodes, prices.head[node]

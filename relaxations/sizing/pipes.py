@@ -33,10 +33,8 @@ class PipeTable:
     cost: Floats
 
     def take(self, rows: Ints) -> PipeTable:
-        columns = (self.built, self.capacity, self.unbuilt, self.merged, self.cost)
-        return PipeTable(
-            self.links[rows], self.decision[rows], self.law.take(rows), *(c[rows] for c in columns)
-        )
+        arrays = {name: value[rows] for name, value in vars(self).items() if name != "law"}
+        return PipeTable(law=self.law.take(rows), **arrays)
 
 
 def pipe_table(problem: SizingProblem, case: Case) -> PipeTable:

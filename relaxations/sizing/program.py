@@ -5,10 +5,11 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
+from numpy.typing import NDArray
 
 from ...data.arrays import Floats, Ints
 from .columns import SLOTS, Corners, Segments
+from .compiled import compiled, inlined
 from .lagrangian import Prices
 from .system import Region, System
 
@@ -32,8 +33,8 @@ class Rows(NamedTuple):
 class Matrix(NamedTuple):
     """Compressed columns: the corners, then the segments. Flows are in units of the flow scale."""
 
-    start: Ints
-    row: Ints
+    start: NDArray[np.int32]
+    row: NDArray[np.int32]
     value: Floats
     cost: Floats
     upper: Floats
@@ -51,14 +52,14 @@ def row_layout(system: System) -> Rows:
     return Rows(nodes, nodes + arcs, energy, first_link - 1, link, total)
 
 
-@njit(cache=True, inline="always")
+@inlined
 def _fixed_rise(system: System, region: Region, arc: int) -> float:
     """Fixed head at the arc's end minus that at its start, where a junction counts as 0."""
     start, end, fixed = system.arcs.start[arc], system.arcs.end[arc], system.nodes.fixed
     return float(fixed[end] * region.head_low[end] - fixed[start] * region.head_low[start])
 
 
-@njit(cache=True, error_model="numpy")
+@compiled
 def build_matrix(
     system: System, region: Region, rows: Rows, columns: tuple[Corners, Segments], budgeted: bool
 ) -> Matrix:
@@ -116,7 +117,7 @@ def build_matrix(
     return Matrix(start, row[:used], value[:used], cost, upper, row_low, side)
 
 
-@njit(cache=True, error_model="numpy")
+@compiled
 def read_prices(system: System, region: Region, rows: Rows, duals: Floats, weight: float) -> Prices:
     """The Lagrangian weight·cost - Σ dual·(row - its right side), for arbitrary duals."""
     nodes, arcs, pieces, scale = system.nodes, system.arcs, system.pieces, system.flow_scale

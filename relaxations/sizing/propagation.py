@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
-from numba import njit
 
 from ...data.arrays import Bools
+from .compiled import compiled, inlined
 from .curves import drop_and_slope, flow_at, law_of
 from .system import Region, System
 
@@ -17,7 +17,7 @@ _WORTHWHILE = 0.01
 _SWEEPS = 100
 
 
-@njit(cache=True, error_model="numpy")
+@compiled
 def trim_pieces(system: System, region: Region) -> None:
     """Give the curves of a new region finite flows, and the drops that go with them."""
     arcs, pieces = system.arcs, system.pieces
@@ -35,7 +35,7 @@ def trim_pieces(system: System, region: Region) -> None:
             region.drop_high[piece] = drop_and_slope(law, region.flow_high[piece])[0]
 
 
-@njit(cache=True, error_model="numpy")
+@compiled
 def propagate(system: System, region: Region) -> bool:
     """Narrow `region` in place. False if it holds no steady state."""
     nodes, arcs = system.nodes, system.arcs
@@ -61,7 +61,7 @@ def propagate(system: System, region: Region) -> bool:
     return True
 
 
-@njit(cache=True, error_model="numpy", inline="always")
+@inlined
 def _narrow_arc(system: System, region: Region, arc: int, awake: Bools) -> bool:
     """Fit the pieces to the arc's flow and end heads, and those to what is left of the pieces."""
     arcs, pieces = system.arcs, system.pieces
@@ -119,7 +119,7 @@ def _narrow_arc(system: System, region: Region, arc: int, awake: Bools) -> bool:
     return True
 
 
-@njit(cache=True, error_model="numpy", inline="always")
+@inlined
 def _balance(system: System, region: Region, node: int, awake: Bools) -> bool:
     """Each arc brings the demand and what the other arcs take away."""
     nodes, arcs = system.nodes, system.arcs
@@ -145,7 +145,7 @@ def _balance(system: System, region: Region, node: int, awake: Bools) -> bool:
     return True
 
 
-@njit(cache=True, inline="always")
+@inlined
 def _share_sizes(system: System, region: Region, arc: int, awake: Bools) -> None:
     """A size that is ruled out in one load case is ruled out in the next."""
     arcs, option = system.arcs, system.pieces.option

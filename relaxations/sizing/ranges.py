@@ -135,7 +135,7 @@ def _envelope(network: Network, value: Floats, step: Floats, links: Bools) -> Fl
     weights = np.concatenate([step[links], step[links], value[known] - base]) + _ROUNDING
     # The matrix adds up parallel links, which only lengthens a path.
     graph = csr_array((weights, (tails, heads)), shape=(count + 1, count + 1))
-    return np.asarray(base + dijkstra(graph, indices=count)[:count])
+    return np.asarray(base + dijkstra(graph, indices=[count], min_only=True)[:count])
 
 
 def _draw(network: Network, head: Floats, most: bool) -> Floats:

@@ -13,14 +13,20 @@ from ...data.run import Run
 from ...data.sizing_problem import SizingProblem
 from ...data.solutions import Design
 from .assembly import Assembly, assemble
+from .grid.levels import grid_bound
 from .propagation import propagate
 from .ranges import Ranges, accepted, sizing_ranges
 from .system import copy_region
 from .tightening import tighten
-from .tree import Tree
+from .tree import Node, Tree
 
 _MOST_SIZES = 250_000
 """Pipes times sizes times load cases, beyond which the program would not fit in memory."""
+_FIRST_WORK = 4e9
+"""Most small problems are proven within this, and never need the grid. See `Hull.work`."""
+_WORK_OF_A_NODE = 2e7
+_PROGRESS = 0.04
+"""The share of the gap that a round of tightening must close to earn another."""
 _FALLBACK = "The bound is that of the cheapest size that each pipe's least flow allows"
 
 
@@ -29,7 +35,13 @@ class Effort:
     """Limits on the search besides the run's own."""
 
     max_nodes: float = math.inf
-    tightening: int = 0
+    tightening: bool = True
+    grid: bool = True
+
+    @property
+    def work(self) -> float:
+        """What tightening and the grid may each spend."""
+        return self.max_nodes * _WORK_OF_A_NODE
 
 
 def prove_bound(
@@ -37,35 +49,61 @@ def prove_bound(
 ) -> None:
     """Raise `run.bound` until the run is done. `improve` is asked now and then for designs."""
     ranges = sizing_ranges(problem)
-    run.prove(_cheapest_possible(problem, ranges))
-    if run.settled:
+    run.prove(min(_cheapest_possible(problem, ranges), run.objective))
+    if run.done:
         return
     if (assembly := _assembly(problem, run, ranges)) is None:
         improve()
         return
     tree = Tree(assembly, run)
-    root = tree.solve(copy_region(assembly.region), run.bound, None)
+    with run.phase(run.seconds_left / 2):
+        root = tree.solve(copy_region(assembly.region), -math.inf, None)
     run.prove(min(root.bound, tree.cutoff))
     run.record("root_bound", run.bound)
     if not run.done:
         improve()
-    for _ in range(effort.tightening):
-        if root.bound < tree.cutoff and not run.done:
-            root = tighten(tree, root)
-            run.prove(min(root.bound, tree.cutoff))
+
+    budget = tree.hull.work + _FIRST_WORK
+    root, tight = _tightened(tree, root, effort, budget)
     tree.add(root)
-    _grow(tree, effort.max_nodes)
-    branchings = tree.branchings
+    _grow(tree, effort.max_nodes, budget)
+    if not _over(tree, effort.max_nodes):
+        improve()
+        region = copy_region(root.region)
+        if effort.grid and grid_bound(tree, region, effort.work, improve):
+            root, tight = tree.solve(region, root.bound, root.mixture), False
+        if not tight:
+            tree.restart(_tightened(tree, root, effort, math.inf)[0])
+    while not _over(tree, effort.max_nodes):
+        _grow(tree, effort.max_nodes, 2 * tree.hull.work)
+        if not _over(tree, effort.max_nodes):
+            improve()
+    run.prove(tree.bound)
     if tree.finished and not run.done and tree.doubtful:
-        second = _second_look(assembly, ranges, tree)
-        _grow(second, effort.max_nodes - branchings)
-        branchings += second.branchings
-    run.record("nodes", branchings)
+        _grow(_second_look(assembly, ranges, tree), effort.max_nodes - tree.branchings, math.inf)
+    run.record("nodes", tree.branchings)
 
 
-def _grow(tree: Tree, most: float) -> None:
+def _tightened(tree: Tree, root: Node, effort: Effort, most_work: float) -> tuple[Node, bool]:
+    """The root after rounds of tightening, and whether they ended for want of progress."""
+    most_work = min(most_work, tree.hull.work + effort.work)
+    while effort.tightening and root.bound < tree.cutoff:
+        if tree.run.done or tree.hull.work >= most_work:
+            return root, False
+        before, root = root.bound, tighten(tree, root, most_work)
+        tree.run.prove(min(root.bound, tree.cutoff))
+        if tree.hull.work < most_work and not root.bound - before > _PROGRESS * tree.room(before):
+            break
+    return root, True
+
+
+def _over(tree: Tree, most_nodes: float) -> bool:
+    return tree.finished or tree.run.done or tree.branchings >= most_nodes
+
+
+def _grow(tree: Tree, most_nodes: float, most_work: float) -> None:
     run = tree.run
-    while not (tree.finished or run.done or tree.branchings >= most):
+    while not _over(tree, most_nodes) and tree.hull.work < most_work:
         tree.step()
         if tree.bound > run.bound + 1e-5 * abs(run.bound):
             run.prove(tree.bound)

@@ -6,11 +6,11 @@ from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from ...data.arrays import Floats, Ints
+from .compiled import compiled, inlined
 from .curves import drop_and_slope, law_of
 from .hull import Mixture
 from .lagrangian import Prices, step_at
@@ -32,11 +32,12 @@ class Split(NamedTuple):
     """Below and above `point`. A size or head that equals it goes above."""
 
     kind: Kind
-    index: int
+    subject: int
+    """The arc or node."""
     point: float
 
     def side(self, system: System, whole: Region, above: bool) -> Region:
-        region, index = copy_region(whole), self.index
+        region, index = copy_region(whole), self.subject
         if self.kind is Kind.SIZE:
             own = slice(*system.arcs.first_piece[index : index + 2])
             region.alive[own] &= (system.pieces.option[own] >= self.point) == above
@@ -102,7 +103,7 @@ def any_split(system: System, region: Region) -> Split | None:
     return best
 
 
-@njit(cache=True, error_model="numpy")
+@compiled
 def _flow_stakes(
     system: System,
     region: Region,
@@ -151,12 +152,12 @@ def _flow_stakes(
             )
 
 
-@njit(cache=True, inline="always")
+@inlined
 def _priced(prices: Prices, arc: int, flow: float, drop: float) -> float:
     return float(prices.flow[arc] * flow + (prices.drop[arc] + prices.power[arc] * flow) * drop)
 
 
-@njit(cache=True, error_model="numpy")
+@compiled
 def _size_stakes(
     system: System, region: Region, corners: tuple[Ints, Floats, Floats], found: Candidates
 ) -> None:
@@ -177,7 +178,7 @@ def _size_stakes(
             found.point[1, arc] = min(max(np.ceil(size[arc]), smallest[arc] + 1), largest[arc])
 
 
-@njit(cache=True, error_model="numpy")
+@compiled
 def _head_stakes(
     system: System, region: Region, head: Floats, prices: Prices, found: Candidates
 ) -> None:

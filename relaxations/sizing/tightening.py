@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
+from .system import copy_region
 from .tree import Node, Tree
 
 _PROGRESS = 0.02
 """An end of a range is left alone if a solution is known within this share of its width."""
 
 
-def tighten(tree: Tree, node: Node) -> Node:
+def tighten(tree: Tree, node: Node, most_work: float) -> Node:
     """One round: minimise and maximise each chain's flow, then bound the region anew."""
-    region, cutoff = node.region, tree.cutoff
+    region, cutoff = copy_region(node.region), tree.cutoff
     if node.mixture is None:
         return node
     leaders = np.unique(tree.chain, return_index=True)[1]
@@ -21,7 +22,11 @@ def tighten(tree: Tree, node: Node) -> Node:
     ends = np.array([region.arc_low[leaders], region.arc_high[leaders]])
     waiting = np.tile(width > 1e-5 * tree.system.flow_scale, (2, 1))
     distance = np.zeros(ends.shape)
-    while waiting.any() and not tree.run.done:
+    # The last solve needs time too, or the round is wasted.
+    reserve = 0.05 * min(tree.run.seconds_left, 1e9)
+    while waiting.any() and tree.hull.work < most_work:
+        if tree.run.done or tree.run.seconds_left < reserve:
+            break
         # The nearest end next, as it takes the fewest pivots.
         side, chain = divmod(int(np.where(waiting, distance, np.inf).argmin()), len(leaders))
         waiting[side, chain] = False

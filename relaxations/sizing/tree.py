@@ -69,22 +69,28 @@ class Tree:
     def finished(self) -> bool:
         return not self._stack and not (self._queue and self._queue[0][0] < self.cutoff)
 
-    @property
-    def open_regions(self) -> int:
-        return len(self._queue) + len(self._stack)
+    def room(self, bound: float) -> float:
+        """What is left to prove above `bound`, or a guess while no design is known."""
+        return self.cutoff - bound if math.isfinite(self.cutoff) else abs(bound) / 4 + 1
 
     def solve(self, region: Region, bound: float, start: Mixture | None) -> Node:
         """Bound a region, and narrow it. The node's bound is infinite if it is empty."""
         if not propagate(self.system, region):
             return Node(region, math.inf, None)
         proven, mixture = self.hull.solve(region, self.cutoff, start)
-        return Node(region, max(bound, proven), mixture)
+        return Node(region, max(bound, proven, self.system.base_cost), mixture)
 
     def add(self, node: Node) -> None:
         if node.bound < self.cutoff:
             packed = PackedRegion(node.region)
             self._bytes += packed.bytes + self._mixture_bytes
             heapq.heappush(self._queue, (node.bound, next(self._order), packed, node.mixture))
+
+    def restart(self, root: Node) -> None:
+        """Search anew from a region that holds every design under the cut-off."""
+        self._queue, self._stack, self._bytes, self.doubtful = [], [], 0, []
+        self._unresolved = math.inf
+        self.add(root)
 
     def step(self) -> None:
         """Split one region: the one with the lowest bound, unless a dive is under way."""
@@ -110,7 +116,7 @@ class Tree:
 
     def _branch(self, node: Node) -> list[Node]:
         if node.mixture is not None:
-            most = min(self.cutoff - node.bound, abs(node.bound) / 10)
+            most = self.room(node.bound)
             found = candidates(self.system, node.region, node.mixture, self.chain, most)
             found.stake[found.stake <= _NEGLIGIBLE * abs(node.bound)] = 0
             whole = not found.stake[Kind.SIZE].any() and not found.stake[Kind.HEAD].any()
@@ -132,13 +138,13 @@ class Tree:
         return [self.solve(region, node.bound, node.mixture) for region in regions]
 
     def _best_split(self, node: Node, found: Candidates) -> list[Node]:
-        """Reliability branching (Achterberg, Koch and Martin 2005), with gains per unit of stake."""
+        """Try the most promising splits, until their record of gain per stake is reliable."""
         stake, tried = found.stake.ravel(), self._trials > 0
         usual = self._yield.reshape(2, len(Kind), -1).sum(axis=2) + 1
         usual /= self._trials.reshape(len(Kind), -1).sum(axis=1) + 1
         rate = np.repeat(usual, found.stake.shape[1], axis=1)
         rate[:, tried] = self._yield[:, tried] / self._trials[tried]
-        room = min(self.cutoff - node.bound, abs(node.bound) + stake.max())
+        room = self.room(node.bound)
         open_ = np.flatnonzero(stake)
         expected = _merit(np.minimum(rate[:, open_] * stake[open_], room), room)
         best: tuple[float, list[Node]] = (-1.0, [])

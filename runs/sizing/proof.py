@@ -8,11 +8,12 @@ from ...data.errors import InputError
 from ...data.run import Run
 from ...data.sizing_problem import SizingProblem
 from ...data.solutions import Design
-from ...heuristics.sizing.search import search
+from ...heuristics.sizing.search import Searcher
 from ...relaxations.sizing.search import Effort, prove_bound
 
 _NODES_WITHOUT_CLOCK = 20_000
-_SEARCH_SHARE = 0.15
+_SEARCH_SHARE = 0.1
+"""Of the time left, for each turn of the search for designs."""
 
 
 def prove(
@@ -20,18 +21,26 @@ def prove(
     run: Run[Design],
     *,
     max_nodes: int | None = None,
-    tightening: int = 0,
+    tightening: bool = True,
+    grid: bool = True,
     heuristic: bool = True,
 ) -> None:
-    """Branch and bound over flows and diameters."""
-    for name, value in (("max_nodes", max_nodes), ("tightening", tightening)):
-        if value is not None and value < 0:
-            raise InputError(f"option {name} must be at least 0, not {value}")
+    """Branch and bound over flows and diameters, with a grid bound where that is slow."""
+    if max_nodes is not None and max_nodes < 0:
+        raise InputError(f"option max_nodes must be at least 0, not {max_nodes}")
     most = math.inf if math.isfinite(run.seconds_left) else _NODES_WITHOUT_CLOCK
+    effort = Effort(most if max_nodes is None else max_nodes, tightening, grid)
+    searcher = Searcher(problem, run) if heuristic and run.best is None else None
+    begun = False
 
     def improve() -> None:
-        if heuristic and run.best is None:
-            with run.phase(run.seconds_left * _SEARCH_SHARE, run.evaluations_left / 2):
-                search(problem, run, rounds=1)
+        nonlocal begun
+        if searcher is None:
+            return
+        if not begun:
+            searcher.construct()
+        begun = True
+        with run.phase(run.seconds_left * _SEARCH_SHARE, run.evaluations_left / 4):
+            searcher.improve(1)
 
-    prove_bound(problem, run, Effort(most if max_nodes is None else max_nodes, tightening), improve)
+    prove_bound(problem, run, effort, improve)

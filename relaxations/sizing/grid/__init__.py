@@ -1,0 +1,1 @@
+"""A bound by dynamic programming over a grid of flows and heads, for networks of many loops."""
