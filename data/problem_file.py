@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
-from pkgutil import resolve_name
-from typing import Any
+from typing import Any, Literal, TypeAlias, overload
 
+from .calibration_problem import CalibrationProblem
 from .downloads import locate
 from .errors import InputError, unknown
 from .inp.reader import read_network
@@ -17,14 +17,15 @@ from .inp.toolkit import wntr_folder
 from .network import Network
 from .problem import Problem
 from .problem_keys import KEYS, LIMIT_KEYS, read_values
+from .sizing_problem import SizingProblem
 from .toml_files import known_keys, read_toml
+from .valve_problem import ValveProblem
 
+Source: TypeAlias = str | PathLike[str]
 SHIPPED = Path(__file__).parent / "shipped"
 FORMAT = 1
-_CLASSES = {
-    "valves": "pipebound.data.valve_problem:ValveProblem",
-    "size": "pipebound.data.sizing_problem:SizingProblem",
-    "calibrate": "pipebound.data.calibration_problem:CalibrationProblem",
+_CLASSES: dict[str, type[Problem]] = {
+    problem.kind: problem for problem in (ValveProblem, SizingProblem, CalibrationProblem)
 }
 _RIVALS: dict[str, dict[str, tuple[str, ...]]] = {
     "valves": {"count": ("at",), "at": ("count", "candidates")},
@@ -41,7 +42,7 @@ class ProblemFile:
     table: Mapping[str, Any] = field(default_factory=dict)
 
     @staticmethod
-    def open(source: str | PathLike[str]) -> ProblemFile:
+    def open(source: Source) -> ProblemFile:
         """`source` is a problem file (`.toml`), a network file or a benchmark's name."""
         path = Path(source)
         if isinstance(source, str) and not os.path.isfile(path):  # noqa: PTH113 - never raises
@@ -109,10 +110,7 @@ class ProblemFile:
                 raise InputError(f"{where}: best_known needs a number as its objective")
             if _merged(kind, base, read_values(kind, variant, self.find, where)) == settings:
                 best_known = float(objective)
-        problem: Problem = resolve_name(_CLASSES[kind])(
-            self.network(), best_known=best_known, **settings
-        )
-        return problem
+        return _CLASSES[kind](self.network(), best_known=best_known, **settings)
 
 
 def _merged(kind: str, base: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
@@ -127,7 +125,17 @@ def benchmark_names() -> tuple[str, ...]:
     return tuple(sorted(path.stem for path in SHIPPED.glob("*.toml")))
 
 
-def read_problem(source: str | PathLike[str], kind: str | None = None, **settings: Any) -> Problem:
+@overload
+def read_problem(source: Source, kind: Literal["valves"], **settings: Any) -> ValveProblem: ...
+@overload
+def read_problem(source: Source, kind: Literal["size"], **settings: Any) -> SizingProblem: ...
+@overload
+def read_problem(
+    source: Source, kind: Literal["calibrate"], **settings: Any
+) -> CalibrationProblem: ...
+@overload
+def read_problem(source: Source, kind: str | None = None, **settings: Any) -> Problem: ...
+def read_problem(source: Source, kind: str | None = None, **settings: Any) -> Problem:
     """The problem of a problem file, or one posed on a network file by `settings`.
 
     `kind` is "valves", "size" or "calibrate"; by default "size" if the file has it, or else
@@ -136,6 +144,14 @@ def read_problem(source: str | PathLike[str], kind: str | None = None, **setting
     return ProblemFile.open(source).problem(kind, **settings)
 
 
+@overload
+def benchmark(name: str, kind: Literal["valves"], **settings: Any) -> ValveProblem: ...
+@overload
+def benchmark(name: str, kind: Literal["size"], **settings: Any) -> SizingProblem: ...
+@overload
+def benchmark(name: str, kind: Literal["calibrate"], **settings: Any) -> CalibrationProblem: ...
+@overload
+def benchmark(name: str, kind: str | None = None, **settings: Any) -> Problem: ...
 def benchmark(name: str, kind: str | None = None, **settings: Any) -> Problem:
     """A named benchmark, as in `benchmark("hanoi")` or `benchmark("pescara", "valves", count=2)`.
 

@@ -21,7 +21,7 @@ from .methods import find_method
 from .process.job import Job
 from .process.supervisor import Progress, Record, Supervisor
 
-_CHECK_SECONDS_PER_LINK = 4e-5
+_CHECK_SECONDS_PER_LINK = 5e-5
 """Time kept back for the final EPANET check, for each link and load case."""
 
 

@@ -17,6 +17,8 @@ from .toolkit import Count, Link, Node, Option, Status, Time, Toolkit
 
 _ATTEMPTS = ((1e-7, 0.0), (1e-5, 0.0), (1e-4, 0.1), (1e-3, 0.1))
 """Accuracy and damping limit. Valves that hunt between states may settle only on a later one."""
+_LARGE = 20_000
+"""From this many links, rounding noise keeps EPANET from the first accuracy."""
 _TRIALS = 200.0
 _RESET_FLOWS = 10
 
@@ -80,7 +82,7 @@ class Simulator:
     def solve(self) -> State:
         """The steady state, or a `HydraulicError`."""
         toolkit, network = self.toolkit, self.network
-        for accuracy, damping in _ATTEMPTS:
+        for accuracy, damping in _ATTEMPTS[network.link_count >= _LARGE :]:
             toolkit.call("setoption", Option.ACCURACY, accuracy)
             toolkit.call("setoption", Option.DAMPING_LIMIT, damping)
             toolkit.call("initH", _RESET_FLOWS)

@@ -1,0 +1,55 @@
+"""What holds for every method."""
+
+from dataclasses import replace
+
+import pytest
+
+from pipebound import Catalog, SizingProblem, ValveProblem, benchmark, read_network, solve
+from pipebound.data.inp.reader import parse_network
+from pipebound.data.inp.simulator import simulate_epanet
+from pipebound.runs.methods import PROBLEM_KINDS, methods
+
+from support import INPUTS
+
+NETWORK = read_network(INPUTS / "base.inp")
+PROBLEMS = {
+    "valves": ValveProblem(NETWORK, at=["P2", "P3"], min_pressure=30, max_velocity=2),
+    "size": SizingProblem(NETWORK, Catalog({80: 20, 125: 34, 200: 60}), min_pressure=35),
+    "calibrate": benchmark("two-loop-calibration"),
+}
+BUDGET = 1500
+EVERY = [(kind, method.name) for kind in PROBLEM_KINDS for method in methods(kind)]
+
+
+@pytest.fixture(scope="module")
+def best():
+    return {kind: solve(problem, max_evaluations=BUDGET) for kind, problem in PROBLEMS.items()}
+
+
+@pytest.mark.parametrize(("kind", "method"), EVERY)
+def test_a_method_keeps_the_contract(kind, method, best):
+    problem = PROBLEMS[kind]
+    result = solve(problem, method, max_evaluations=BUDGET, seed=3)
+    assert result.stopped_by != "error", result.details["error"]
+    assert result.check.feasible
+    assert result.objective == pytest.approx(result.check.objective)
+    assert 0 < result.evaluations <= BUDGET
+    assert not result.details.keys() & {"contradicted_bound", "rejected_by_check"}
+    assert result.bound is None or result.bound <= min(result.objective, best[kind].objective)
+    found = [point.objective for point in result.trace if point.objective is not None]
+    assert found == sorted(found, reverse=True)
+
+    if kind != "calibrate":
+        pressure = simulate_epanet(parse_network(result.to_inp())).pressure[:4]
+        assert pressure.min() >= problem.min_pressure - 1e-3
+        assert kind == "size" or pressure.sum() == pytest.approx(result.objective, abs=1e-3)
+
+    if kind == "size":  # the same run again, but on other diameters in the file
+        other = NETWORK.text.replace(" 200 ", " 0.0001 ").replace(" 100 ", " 900 ")
+        problem = replace(problem, network=parse_network(other))
+    again = solve(problem, method, max_evaluations=BUDGET, seed=3, threads=1)
+    assert (again.solution, again.evaluations) == (result.solution, result.evaluations)
+
+    warm = solve(problem, method, max_evaluations=60, start=best[kind])
+    assert warm.stopped_by != "error", warm.details["error"]
+    assert warm.objective <= best[kind].objective
