@@ -14,6 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyomo.environ as pyo
 
+from ...data.arrays import Floats
 from ...data.network import LinkKind, LinkMode
 from ...hydraulics.laws import MINOR_CONSTANT, PipeLaw
 from ...hydraulics.pumps import PointCurve, pump_curve
@@ -181,7 +182,8 @@ def _loss(case: CaseBuilder, index: int) -> Term:
         sign = -1 if case.reference.flow[index] < 0 else 1
         case.block.switching.add(sign * flow >= 0)
         case.frozen.append(network.link_ids[index])
-        return sign * _polyline(*network.curves[index].T, sign * flow)
+        flows, losses = network.curves[index].T
+        return sign * _polyline(flows, losses, sign * flow)
     law: PipeLaw | QuadraticLaw = case.law.take(np.array([index]))
     if kind == LinkKind.TCV and regulates:
         minor = MINOR_CONSTANT * setting * network.units.flow_rounding**2
@@ -204,7 +206,7 @@ def _is_faint(law: PipeLaw | QuadraticLaw) -> bool:
     return any(0 < coefficient.item() < _FAINT for coefficient in coefficients)
 
 
-def _polyline(flows: np.ndarray, heads: np.ndarray, flow: Term) -> Term:
+def _polyline(flows: Floats, heads: Floats, flow: Term) -> Term:
     """Straight lines through points, the outer ones extended and the corners rounded."""
     corners = (flows / LITRE).tolist()
     slopes = (np.diff(heads) / np.diff(corners)).tolist()

@@ -20,7 +20,7 @@ _TOLERANCE = 1e-6
 _REPORTED_GAIN = 1e-9
 
 
-class _Watcher(casadi.Callback):  # type: ignore[misc]
+class _Watcher(casadi.Callback):
     """(x, p) -> (f, ∇f), which also writes each better feasible x to `channel`.
 
     One NLP's last iterates improve on each other, so it says when Bonmin leaves their integers.
@@ -32,6 +32,7 @@ class _Watcher(casadi.Callback):  # type: ignore[misc]
         f = nlp(x, p)[0]
         outputs = [casadi.densify(f), casadi.densify(casadi.gradient(f, x))]
         self._gradient = casadi.Function("gradient", [x, p], outputs)
+        self._buffer: Any
         self._buffer, self._evaluate = self._gradient.buffer()
         self._nlp, self._bounds, self._channel = nlp, bounds, channel
         self._integers = np.flatnonzero(discrete)
@@ -58,8 +59,8 @@ class _Watcher(casadi.Callback):  # type: ignore[misc]
         x, f = np.frombuffer(arguments[0]), np.zeros(1)
         self._buffer.set_arg(0, arguments[0])
         if len(self._bounds["p"]):
-            self._buffer.set_arg(1, memoryview(self._bounds["p"]))
-        self._buffer.set_res(0, memoryview(f))
+            self._buffer.set_arg(1, self._bounds["p"].data)
+        self._buffer.set_res(0, f.data)
         self._buffer.set_res(1, results[1])
         self._evaluate()
         if results[0] is not None:

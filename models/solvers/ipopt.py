@@ -28,7 +28,7 @@ _STATUS = {
 _DEFAULTS = {"sb": "yes", "honor_original_bounds": "yes", "acceptable_constr_viol_tol": 1e-6}
 
 
-class _Clock(casadi.Callback):  # type: ignore[misc]
+class _Clock(casadi.Callback):
     """Stops Ipopt at a deadline that, unlike its own option, can differ from solve to solve."""
 
     def __init__(self) -> None:
@@ -63,7 +63,7 @@ class IpoptSession:
                 f"Ipopt cannot take the integer variable '{name}'; fix it, or use Bonmin"
             )
         self._clock = _Clock()
-        settings = {
+        settings: dict[str, Any] = {
             "ipopt": {"print_level": 5 if verbose else 0, **_DEFAULTS, **(options or {})},
             "iteration_callback": self._clock,
             "print_time": False,

@@ -15,7 +15,7 @@ from .translation import Translator, parts
 FEASIBILITY_TOLERANCE = 1e-6
 CONTRADICTION = Outcome(Status.INFEASIBLE, "bounds or fixed values contradict the model")
 _SAME_NAME = "exp log log10 sqrt sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh"
-_FUNCTIONS = {name: getattr(casadi, name) for name in _SAME_NAME.split()} | {
+_FUNCTIONS: dict[str, Any] = {name: getattr(casadi, name) for name in _SAME_NAME.split()} | {
     "abs": casadi.fabs,
     "ceil": casadi.ceil,
     "floor": casadi.floor,

@@ -9,7 +9,9 @@ import pyomo.environ as pyo
 from ...data.errors import InputError, listing
 from ...data.network import Friction
 from ...data.valve_problem import Site, ValveProblem
+from ...hydraulics.laws import PipeLaw
 from ...hydraulics.loops.basis import live_links
+from ...hydraulics.quadratic import QuadraticLaw
 from ...hydraulics.valves.settings import stated_law
 from ..friction import Term
 from ..network.balances import add_balances, add_variables
@@ -85,7 +87,9 @@ def _build(
     model.valve = pyo.Var(list(placed), within=pyo.Binary, initialize=placed)
     model.case = pyo.Block(range(len(problem.cases)))
     law = stated_law(problem)
-    assumptions, frozen, pressures = [], [], []
+    assert isinstance(law, PipeLaw | QuadraticLaw)
+    assumptions: list[str] = []
+    frozen, pressures = [], []
     for case, block, state in zip(problem.cases, model.case.values(), start.states, strict=True):
         ranges = case_ranges(case.accepted() if fidelity is COVERING else case, law, state)
         builder = CaseBuilder(block, law, ranges, state, fidelity)
