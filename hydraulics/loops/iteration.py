@@ -12,8 +12,7 @@ import math
 from .elimination import accumulate, solve
 from .lanes import Lanes, Mask, in_any, larger, spread, step, where
 from .layout import Equations, Plan, Settings, Work
-from .losses import add_elements, add_local_losses, set_friction
-from .powers import rough_root
+from .losses import COLD, SECANTS, TANGENTS, add_elements, add_local_losses, set_friction
 
 _USUAL_STEPS = 7
 """Only after these is the tolerance widened by what rounding can explain."""
@@ -40,22 +39,11 @@ def _set_residuals(equations: Equations, work: Work) -> Lanes:
 def _rounding(equations: Equations, work: Work) -> Lanes:
     """A residual that rounding alone can explain. It matters for losses of kilometres."""
     noise = spread(0.0)
+    for edge in range(equations.first_edge[equations.segments]):
+        noise += 50.0 * abs(work.loss[edge])
     for segment in range(equations.segments):
-        noise += 50.0 * work.gross[segment] + work.slope[segment] * abs(work.shift[segment])
+        noise += work.slope[segment] * abs(work.shift[segment])
     return 1e-15 * noise
-
-
-@step
-def _bend_slopes(equations: Equations, work: Work) -> None:
-    """Replace each tangent by the secant towards the loss that the last step foretold.
-
-    A tangent takes only half off a flow that is far too large, and overshoots from one that is
-    far too small. The secant does neither, and becomes the tangent as the loops close.
-    """
-    for segment in range(equations.segments):
-        total, square = work.total[segment], work.gross[segment] * work.gross[segment] + 1e-24
-        foretold = abs(square + (work.expected[segment] - total) * total)
-        work.slope[segment] *= 0.54 + 0.46 * rough_root(foretold, square)
 
 
 @step
@@ -70,17 +58,13 @@ def _set_direction(equations: Equations, work: Work, loop_by_loop: bool) -> None
             work.direction[loop] /= work.factor[loop]
     if not loop_by_loop:
         solve(equations.pattern, work.factor, work.scaled, work.direction)
-    for segment in range(equations.segments):
-        work.change[segment] = 0.0
-    accumulate(equations.transposed, work.direction, work.change)
 
 
 @step
 def _move(equations: Equations, work: Work, moving: Mask, share: Lanes) -> None:
-    for segment in range(equations.segments):
-        change = where(moving, share * work.change[segment], 0.0)
-        work.shift[segment] -= change
-        work.expected[segment] = work.total[segment] - work.slope[segment] * change
+    for loop in range(equations.pattern.size):
+        work.move[loop] = where(moving, -share * work.direction[loop], 0.0)
+    accumulate(equations.transposed, work.move, work.shift)
 
 
 @step
@@ -90,17 +74,20 @@ def _along(equations: Equations, work: Work) -> tuple[Lanes, Lanes]:
     for loop in range(equations.pattern.size):
         fall += work.residual[loop] * work.direction[loop]
     for segment in range(equations.segments):
+        work.change[segment] = 0.0
+    accumulate(equations.transposed, work.direction, work.change)
+    for segment in range(equations.segments):
         curvature += work.slope[segment] * work.change[segment] * work.change[segment]
     return fall, curvature
 
 
 @step
-def _set_losses(plan: Plan, work: Work, low: int, high: int, cold: bool, local: bool) -> None:
+def _set_losses(plan: Plan, work: Work, low: int, high: int, form: int, local: bool) -> None:
     first_edge = plan.equations.first_edge
-    set_friction(plan.laws, first_edge, work, low, high, cold)
+    set_friction(plan.laws, first_edge, work, low, high, form)
     if local:
         add_local_losses(plan.edges, work, first_edge[low], first_edge[high])
-    add_elements(plan.edges, plan.laws, work, first_edge[low], first_edge[high], cold)
+    add_elements(plan.edges, plan.laws, work, first_edge[low], first_edge[high], form == COLD)
 
 
 @step
@@ -113,25 +100,23 @@ def close_loops(plan: Plan, work: Work, settings: Settings, local: bool) -> Mask
     equations, segments = plan.equations, plan.equations.segments
     for segment in range(segments + 1):
         work.shift[segment] = 0.0
-    _set_losses(plan, work, segments, segments + 1, False, local)
-    _set_losses(plan, work, 0, segments, settings.cold, local)
+    _set_losses(plan, work, segments, segments + 1, TANGENTS, local)
+    _set_losses(plan, work, 0, segments, COLD if settings.cold else TANGENTS, local)
     worst, allowed = _set_residuals(equations, work), spread(settings.tolerance)
     if settings.cold:
         worst = spread(math.inf)
     for iteration in range(settings.iterations):
-        if iteration > _USUAL_STEPS:
-            allowed = settings.tolerance + _rounding(equations, work)
-        moving = worst > allowed
+        moving = unsolved = worst > allowed
         if not in_any(moving):
             break
-        if settings.secants and settings.cold < iteration < _WHOLE_STEPS:
-            _bend_slopes(equations, work)
+        bend = settings.secants and settings.cold <= iteration < _WHOLE_STEPS - 1
+        form = SECANTS if bend else TANGENTS
         _set_direction(equations, work, settings.loop_by_loop)
         first_fall = _along(equations, work)[0] if iteration >= _WHOLE_STEPS else spread(0.0)
         low, taken, share, high = spread(0.0), spread(0.0), spread(1.0), spread(1.0)
         for _ in range(_MOST_CUTS):
             _move(equations, work, moving, share - taken)
-            _set_losses(plan, work, 0, segments, False, local)
+            _set_losses(plan, work, 0, segments, form, local)
             worst = _set_residuals(equations, work)
             if iteration < _WHOLE_STEPS:
                 break
@@ -144,4 +129,6 @@ def close_loops(plan: Plan, work: Work, settings: Settings, local: bool) -> Mask
             low, high = where(fall > 0.0, taken, low), where(fall > 0.0, high, taken)
             share = taken + fall / curvature
             share = where((low < share) & (share < high), share, 0.5 * (low + high))
+        if iteration >= _USUAL_STEPS:
+            allowed = where(unsolved, settings.tolerance + _rounding(equations, work), allowed)
     return worst <= allowed

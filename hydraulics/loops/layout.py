@@ -121,18 +121,17 @@ class Work(NamedTuple):
     # For each segment:
     shift: LaneArray
     """The correction so far."""
-    change: LaneArray
-    """The step that is about to be taken off it."""
     total: LaneArray
     """The sum of the losses."""
-    gross: LaneArray
-    """The sum of their absolute values."""
     slope: LaneArray
-    expected: LaneArray
-    """What the last linearisation foretold for `total`."""
+    intercept: LaneArray
+    """Where the friction's last linearisation has no correction."""
+    change: LaneArray
+    """What a whole step takes off the correction."""
     # For each loop:
     residual: LaneArray
     direction: LaneArray
+    move: LaneArray
     # For each cell of the pattern:
     factor: LaneArray
     scaled: LaneArray
@@ -167,7 +166,7 @@ class Settings(NamedTuple):
     cold: bool
     """The chord flows are no guess to start from."""
     secants: bool
-    """Every loss is a pipe's, so that `_bend_slopes` applies."""
+    """Every loss is a pipe's, so that secants can stand in for tangents."""
     loop_by_loop: bool
     resilience: bool
 

@@ -14,8 +14,10 @@ from ..laws import (
 from .elements import SHUT
 from .lanes import Lanes, in_any, inlined, larger, smaller, spread, step, where
 from .layout import CHEZY_MANNING, DARCY_WEISBACH, HAZEN_WILLIAMS, Edges, Laws, Work
-from .powers import exp2, fixed_power, log2
+from .powers import exp2, fixed_power, log2, rough_root
 
+COLD, TANGENTS, SECANTS = range(3)
+"""How losses are linearised. `COLD` takes each pipe as linear, at a usual velocity."""
 _LEAST_SLOPE = 1e-7
 """Keeps Newton's matrix regular where nothing flows. It does not change the solution."""
 _FIRST_GUESS = (1.0, 0.014, 0.55)
@@ -75,18 +77,27 @@ def _darcy(reynolds: Lanes, wall: Lanes) -> tuple[Lanes, Lanes]:
     return factor, rate
 
 
+@inlined
+def _secant_share(total: Lanes, gross: Lanes, foretold: Lanes) -> Lanes:
+    """The slope of the secant towards the loss that the last step foretold, over the tangent's.
+
+    A tangent takes only half off a flow that is far too large, and overshoots from one that is
+    far too small. The secant does neither, and becomes the tangent as the loops close.
+    """
+    square = gross * gross + 1e-24
+    return 0.54 + 0.46 * rough_root(abs(square + (foretold - total) * total), square)
+
+
 @step
-def set_friction(
-    laws: Laws, first_edge: Lanes, work: Work, low: int, high: int, cold: bool
-) -> None:
-    """Friction in segments `low` to `high`. If `cold`, each pipe is linear at a usual velocity."""
+def set_friction(laws: Laws, first_edge: Lanes, work: Work, low: int, high: int, form: int) -> None:
+    """Friction losses and their slopes in segments `low` to `high`."""
     for segment in range(low, high):
         shift = work.shift[segment]
         total, gross, slope = spread(0.0), spread(0.0), spread(_LEAST_SLOPE)
         for edge in range(first_edge[segment], first_edge[segment + 1]):
             flow, resistance = work.base[edge] + shift, work.resistance[edge]
             size = abs(flow)
-            if cold:
+            if form == COLD:
                 size = work.diameter[edge]
                 per_flow = resistance * size * size * _FIRST_GUESS[laws.friction]
                 slope += per_flow
@@ -105,14 +116,17 @@ def set_friction(
             work.loss[edge] = loss
             total += loss
             gross += abs(loss)
-        work.total[segment], work.gross[segment], work.slope[segment] = total, gross, slope
+        if form == SECANTS:
+            foretold = work.intercept[segment] + work.slope[segment] * shift
+            slope *= _secant_share(total, gross, foretold)
+        work.total[segment], work.slope[segment] = total, slope
+        work.intercept[segment] = total - slope * shift
 
 
 @inlined
 def _add(work: Work, edge: int, segment: int, loss: Lanes, slope: Lanes) -> None:
     work.loss[edge] += loss
     work.total[segment] += loss
-    work.gross[segment] += abs(loss)
     work.slope[segment] += slope
 
 

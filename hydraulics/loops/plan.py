@@ -82,7 +82,7 @@ def make_plan(case: Case, decisions: Decisions, required_head: Floats) -> Plan:
 def make_work(plan: Plan, network: Network) -> Work:
     edges, segments = plan.edges.total + 1, plan.equations.segments + 1
     pattern, nodes = plan.equations.pattern, network.node_count + 1
-    lengths = [edges] * 8 + [segments] * 6 + [pattern.size] * 2 + [pattern.cells] * 2 + [nodes] * 5
+    lengths = [edges] * 8 + [segments] * 5 + [pattern.size] * 3 + [pattern.cells] * 2 + [nodes] * 5
     work = Work._make(map(lane_array, lengths))
     work.head.reshape(-1, WIDTH)[:-1] = network.head[:, None]
     return work

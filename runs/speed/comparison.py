@@ -43,7 +43,8 @@ def near_optimal_designs(problem: SizingProblem, count: int) -> Ints:
         raise SolverError(f"the search found no design for {problem.network.name}")
     odds = [_MOVED_SHARE / 2, 1 - _MOVED_SHARE, _MOVED_SHARE / 2]
     moves = np.random.default_rng(0).choice([-1, 0, 1], (count, len(problem.sized)), p=odds)
-    return np.clip(problem.choices(found) + moves, 0, len(problem.diameters) - 1)
+    designs: Ints = problem.choices(found) + moves
+    return designs.clip(0, len(problem.diameters) - 1)
 
 
 def random_designs(problem: SizingProblem, count: int) -> Ints:
