@@ -7,7 +7,6 @@ offers it to Python. Nonlinear rows therefore reach it as text in its own CIP fo
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -40,7 +39,7 @@ def _power(base: str | float, exponent: str | float) -> str:
     return f"({base}^({exponent!r}))"
 
 
-_OPERATIONS: dict[str, Callable[..., str]] = {
+_OPERATIONS: dict[str, Any] = {
     **{name: f"{name}({{}})".format for name in ("abs", "cos", "exp", "log", "sin")},
     "sum": lambda *terms: f"({'+'.join(map(_text, terms))})",
     "product": _product,
