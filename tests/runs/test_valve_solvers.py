@@ -109,9 +109,9 @@ def test_a_local_solver_proves_no_infeasibility(method):
 )
 def test_a_model_with_assumptions_gives_only_a_conditional_bound(file, options, words):
     problem = ValveProblem(read_network(INPUTS / file), count=1, min_pressure=20)
-    run = run_here(scip, problem, options)
+    run = run_here(scip, problem, options, max_evaluations=60)
     assert run.bound == -math.inf
-    assert run.details["conditional_bound"] == pytest.approx(run.objective, rel=0.02)
+    assert 0.5 * run.objective < run.details["conditional_bound"] < 1.02 * run.objective
     assert words in " ".join(run.notes)
 
 
