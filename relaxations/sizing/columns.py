@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...data.arrays import Bools, Floats, Ints
-from .compiled import compiled, inlined
+from .compiled import compiled, step
 from .curves import drop_and_slope, law_of
 from .lagrangian import step_at
 from .system import Region, System
@@ -80,7 +80,7 @@ def corners(system: System, region: Region, wanted: Bools) -> Corners:
     return Corners(name[:count], points[0, :count], points[1, :count], points[2, :count])
 
 
-@inlined
+@step
 def _crossing(
     system: System, piece: int, near: float, far: float, outside: bool
 ) -> tuple[float, float, float]:
@@ -109,8 +109,8 @@ def segments(system: System, region: Region) -> Segments:
     for node in range(len(nodes.demand)):
         low, high, last = region.head_low[node], region.head_high[node], nodes.first_step[node + 1]
         first = count
-        for step in range(step_at(nodes.step_head, nodes.first_step[node], last, low), last):
-            head, value = max(nodes.step_head[step], low), nodes.step_cost[step]
+        for level in range(step_at(nodes.step_head, nodes.first_step[node], last, low), last):
+            head, value = max(nodes.step_head[level], low), nodes.step_cost[level]
             if head > high:
                 break
             while count - first >= 2 and (cost[count - 1] - cost[count - 2]) * (

@@ -1,4 +1,4 @@
-"""Numba's decorator with this package's settings, keeping a function's type."""
+"""Numba's decorators with this package's settings, keeping a function's type."""
 
 from __future__ import annotations
 
@@ -6,16 +6,18 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 from numba import njit
+from numba.extending import register_jitable
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_SETTINGS = {"cache": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def compiled(function: _Function) -> _Function:
     """Without fast arithmetic: the bounds rely on infinities and on ordinary rounding."""
-    return cast(_Function, njit(**_SETTINGS)(function))
+    compiler = njit(cache=True, error_model="numpy", no_cfunc_wrapper=True)
+    return cast(_Function, compiler(function))
 
 
-def inlined(function: _Function) -> _Function:
-    """For a step in an inner loop, where passing the system's arrays would cost more than it."""
-    return cast(_Function, njit(inline="always", **_SETTINGS)(function))
+def step(function: _Function) -> _Function:
+    """A part of a compiled function that allocates nothing, and so counts no references."""
+    compiler = register_jitable(error_model="numpy", no_cfunc_wrapper=True, _nrt=False)
+    return cast(_Function, compiler(function))

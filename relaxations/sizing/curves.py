@@ -5,14 +5,14 @@ from __future__ import annotations
 import math
 
 from ...hydraulics.laws import LAMINAR_END, TURBULENT_START
-from .compiled import compiled, inlined
+from .compiled import step
 from .system import Pieces
 
 Law = tuple[float, float, float, float, float, float]
 """A piece's offset, resistance, exponent, minor loss, Reynolds number and relative roughness."""
 
 
-@inlined
+@step
 def law_of(pieces: Pieces, piece: int) -> Law:
     return (
         pieces.offset[piece],
@@ -24,7 +24,7 @@ def law_of(pieces: Pieces, piece: int) -> Law:
     )
 
 
-@compiled
+@step
 def drop_and_slope(law: Law, flow: float) -> tuple[float, float]:
     """The head drop and its derivative."""
     offset, resistance, power, minor, per_reynolds, roughness = law
@@ -37,7 +37,7 @@ def drop_and_slope(law: Law, flow: float) -> tuple[float, float]:
     return offset + (per_flow + minor * size) * flow, power * per_flow + 2 * minor * size
 
 
-@compiled
+@step
 def _friction_factor(reynolds: float, roughness: float) -> tuple[float, float]:
     """Darcy's f and d log f / d log Re."""
     if reynolds < LAMINAR_END:
@@ -55,7 +55,7 @@ def _friction_factor(reynolds: float, roughness: float) -> tuple[float, float]:
     return factor, (1 + t) * (-first + t * (2 * square + 3 * t * cube)) / factor
 
 
-@compiled
+@step
 def flow_at(law: Law, drop: float, guess: float) -> float:
     """The flow of a head drop to 10 digits, by Newton's method on log-log axes; or NaN."""
     offset, resistance, power, minor, per_reynolds, _ = law
@@ -73,7 +73,7 @@ def flow_at(law: Law, drop: float, guess: float) -> float:
     return math.nan
 
 
-@inlined
+@step
 def changes_bend(law: Law, low: float, high: float) -> bool:
     """Whether flows of one sign meet Darcy's transition zone, where a curve is not convex."""
     near, far = min(abs(low), abs(high)), max(abs(low), abs(high))

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...data.arrays import Floats
-from .compiled import compiled, inlined
+from .compiled import compiled, step
 from .curves import Law, changes_bend, drop_and_slope, law_of
 from .system import Region, System
 
@@ -75,8 +75,10 @@ def bound_and_narrow(system: System, region: Region, prices: Prices, cutoff: flo
     for node in range(len(by_node)):
         by_node[node] = _node_term(system, region, prices, node, np.inf)
 
-    size = _gross(system, region, prices) + np.abs(by_node).sum()
-    bound = prices.constant + by_arc.sum() + by_node.sum() - _ROUNDING * size
+    bound = prices.constant - _ROUNDING * _gross(system, region, prices)
+    for terms_of_a_kind in (by_arc, by_node):
+        for value in terms_of_a_kind:
+            bound += value - _ROUNDING * abs(value)
     if not np.isfinite(bound):
         return -np.inf
     slack = (prices.weight * cutoff if prices.weight > 0 else 0.0) - bound
@@ -93,7 +95,7 @@ def bound_and_narrow(system: System, region: Region, prices: Prices, cutoff: flo
     return float(bound)
 
 
-@compiled
+@step
 def _gross(system: System, region: Region, prices: Prices) -> float:
     """The sizes of all that is added up in the arcs' terms, before anything cancels."""
     total = abs(prices.constant)
@@ -106,12 +108,12 @@ def _gross(system: System, region: Region, prices: Prices) -> float:
     return total
 
 
-@inlined
+@step
 def _value(terms: Terms, flow: float, drop: float) -> float:
     return terms[0] * flow + (terms[1] + terms[2] * flow) * drop
 
 
-@inlined
+@step
 def _at_ends(region: Region, piece: int, terms: Terms, is_curve: bool) -> float:
     """The least value at the ends of a curve or the corners of a box, where a box has its least."""
     low, high = region.flow_low[piece], region.flow_high[piece]
@@ -122,7 +124,7 @@ def _at_ends(region: Region, piece: int, terms: Terms, is_curve: bool) -> float:
     return min(least, _value(terms, low, upper), _value(terms, high, lower))
 
 
-@compiled
+@step
 def _cell_bound(law: Law, terms: Terms, low: float, high: float) -> tuple[float, float]:
     """A lower bound on an arc's term for flows from `low` to `high`, and a value that it takes.
 
@@ -145,7 +147,7 @@ def _cell_bound(law: Law, terms: Terms, low: float, high: float) -> tuple[float,
     return least - max(dearest * under, -cheapest * over, 0.0), attained
 
 
-@compiled
+@step
 def _least(
     law: Law, terms: Terms, span: tuple[float, float], attained: float, precision: float
 ) -> tuple[float, float]:
@@ -166,7 +168,7 @@ def _least(
         cell += 1
 
 
-@inlined
+@step
 def _cell(span: tuple[float, float], level: int, cell: int) -> tuple[float, float]:
     """One of the 2 ** level equal parts of a span, counted from its first end."""
     width = (span[1] - span[0]) / (1 << level)
@@ -174,7 +176,7 @@ def _cell(span: tuple[float, float], level: int, cell: int) -> tuple[float, floa
     return span[0] + cell * width, far
 
 
-@compiled
+@step
 def _first_within(law: Law, terms: Terms, span: tuple[float, float], ceiling: float) -> float:
     """How far from the span's first end the term is certainly above `ceiling`; NaN if all along."""
     level, cell = 0, 0
@@ -192,7 +194,7 @@ def _first_within(law: Law, terms: Terms, span: tuple[float, float], ceiling: fl
         cell += 1
 
 
-@inlined
+@step
 def _shave(system: System, region: Region, prices: Prices, piece: int, ceiling: float) -> None:
     """Cut off the ends of a curve where its term exceeds `ceiling`."""
     arc, law = system.pieces.arc[piece], law_of(system.pieces, piece)
@@ -209,7 +211,7 @@ def _shave(system: System, region: Region, prices: Prices, piece: int, ceiling: 
         region.flow_high[piece], region.drop_high[piece] = high, drop_and_slope(law, high)[0]
 
 
-@compiled
+@step
 def step_at(heads: Floats, first: int, last: int, head: float) -> int:
     """The step, among `first` to `last` - 1, that holds at `head`."""
     while last - first > 1:
@@ -218,19 +220,19 @@ def step_at(heads: Floats, first: int, last: int, head: float) -> int:
     return first
 
 
-@inlined
+@step
 def _node_term(system: System, region: Region, prices: Prices, node: int, ceiling: float) -> float:
     """The least of a node's term. Heads at which it exceeds `ceiling` leave the range's ends."""
     nodes, price = system.nodes, prices.head[node]
     low, high, last = region.head_low[node], region.head_high[node], nodes.first_step[node + 1]
     least, kept_low, kept_high = np.inf, np.inf, -np.inf
-    for step in range(step_at(nodes.step_head, nodes.first_step[node], last, low), last):
-        begin, finish = max(nodes.step_head[step], low), high
+    for level in range(step_at(nodes.step_head, nodes.first_step[node], last, low), last):
+        begin, finish = max(nodes.step_head[level], low), high
         if begin > high:
             break
-        if step + 1 < last:
-            finish = min(np.nextafter(nodes.step_head[step + 1], -np.inf), high)
-        cost = prices.weight * nodes.step_cost[step]
+        if level + 1 < last:
+            finish = min(np.nextafter(nodes.step_head[level + 1], -np.inf), high)
+        cost = prices.weight * nodes.step_cost[level]
         value = cost + min(price * begin, price * finish)
         least = min(least, value)
         if value <= ceiling < np.inf:

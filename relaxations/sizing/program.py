@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ...data.arrays import Floats, Ints
 from .columns import SLOTS, Corners, Segments
-from .compiled import compiled, inlined
+from .compiled import compiled, step
 from .lagrangian import Prices
 from .system import Region, System
 
@@ -52,7 +52,7 @@ def row_layout(system: System) -> Rows:
     return Rows(nodes, nodes + arcs, energy, first_link - 1, link, total)
 
 
-@inlined
+@step
 def _fixed_rise(system: System, region: Region, arc: int) -> float:
     """Fixed head at the arc's end minus that at its start, where a junction counts as 0."""
     start, end, fixed = system.arcs.start[arc], system.arcs.end[arc], system.nodes.fixed

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...data.arrays import Bools
-from .compiled import compiled, inlined
+from .compiled import compiled, step
 from .curves import drop_and_slope, flow_at, law_of
 from .system import Region, System
 
@@ -40,8 +40,10 @@ def propagate(system: System, region: Region) -> bool:
     """Narrow `region` in place. False if it holds no steady state."""
     nodes, arcs = system.nodes, system.arcs
     count = len(arcs.start)
-    if (region.head_low > region.head_high).any():
-        return False
+    for node in range(len(nodes.demand)):
+        if region.head_low[node] > region.head_high[node]:
+            return False
+    possible = np.empty(system.options, dtype=np.bool_)
     awake = np.ones(count, dtype=np.bool_)
     for sweep in range(_SWEEPS):
         if not awake.any():
@@ -57,11 +59,11 @@ def propagate(system: System, region: Region) -> bool:
                 if not nodes.fixed[node] and not _balance(system, region, node, awake):
                     return False
             if arcs.twin[arc] != arc:
-                _share_sizes(system, region, arc, awake)
+                _share_sizes(system, region, arc, awake, possible)
     return True
 
 
-@inlined
+@step
 def _narrow_arc(system: System, region: Region, arc: int, awake: Bools) -> bool:
     """Fit the pieces to the arc's flow and end heads, and those to what is left of the pieces."""
     arcs, pieces = system.arcs, system.pieces
@@ -119,7 +121,7 @@ def _narrow_arc(system: System, region: Region, arc: int, awake: Bools) -> bool:
     return True
 
 
-@inlined
+@step
 def _balance(system: System, region: Region, node: int, awake: Bools) -> bool:
     """Each arc brings the demand and what the other arcs take away."""
     nodes, arcs = system.nodes, system.arcs
@@ -145,11 +147,11 @@ def _balance(system: System, region: Region, node: int, awake: Bools) -> bool:
     return True
 
 
-@inlined
-def _share_sizes(system: System, region: Region, arc: int, awake: Bools) -> None:
+@step
+def _share_sizes(system: System, region: Region, arc: int, awake: Bools, possible: Bools) -> None:
     """A size that is ruled out in one load case is ruled out in the next."""
     arcs, option = system.arcs, system.pieces.option
-    possible = np.zeros(system.options, dtype=np.bool_)
+    possible[:] = False
     for piece in range(arcs.first_piece[arc], arcs.first_piece[arc + 1]):
         possible[option[piece]] |= region.alive[piece]
     twin = arcs.twin[arc]

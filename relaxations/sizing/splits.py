@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from ...data.arrays import Floats, Ints
-from .compiled import compiled, inlined
+from .compiled import compiled, step
 from .curves import drop_and_slope, law_of
 from .hull import Mixture
 from .lagrangian import Prices, step_at
@@ -97,7 +97,8 @@ def any_split(system: System, region: Region) -> Split | None:
             best, most = Split(Kind.SIZE, arc, float(options[len(options) // 2])), spread
     for node in np.flatnonzero(np.diff(nodes.first_step) > 1).tolist():
         ends = region.head_low[node], region.head_high[node]
-        low, high = (step_at(nodes.step_head, *nodes.first_step[node : node + 2], h) for h in ends)
+        first, last = nodes.first_step[node : node + 2]
+        low, high = (step_at(nodes.step_head, first, last, head) for head in ends)
         if high > low and (spread := nodes.step_cost[low] - nodes.step_cost[high]) > most:
             best, most = Split(Kind.HEAD, node, nodes.step_head[(low + high + 1) // 2]), spread
     return best
@@ -152,7 +153,7 @@ def _flow_stakes(
             )
 
 
-@inlined
+@step
 def _priced(prices: Prices, arc: int, flow: float, drop: float) -> float:
     return float(prices.flow[arc] * flow + (prices.drop[arc] + prices.power[arc] * flow) * drop)
 
@@ -186,8 +187,8 @@ def _head_stakes(
     nodes = system.nodes
     for node in range(len(head)):
         first, last = nodes.first_step[node], nodes.first_step[node + 1]
-        step = step_at(nodes.step_head, first, last, max(head[node] + 1e-7, region.head_low[node]))
-        if step + 1 == last or nodes.step_head[step + 1] > region.head_high[node]:
+        own = step_at(nodes.step_head, first, last, max(head[node] + 1e-7, region.head_low[node]))
+        if own + 1 == last or nodes.step_head[own + 1] > region.head_high[node]:
             continue
         least = np.inf
         for other in range(step_at(nodes.step_head, first, last, region.head_low[node]), last):
@@ -195,5 +196,5 @@ def _head_stakes(
             if begin > region.head_high[node]:
                 break
             least = min(least, nodes.step_cost[other] + prices.head[node] * (begin - head[node]))
-        found.stake[2, node] = max(nodes.step_cost[step] - least, 0.0)
-        found.point[2, node] = nodes.step_head[step + 1]
+        found.stake[2, node] = max(nodes.step_cost[own] - least, 0.0)
+        found.point[2, node] = nodes.step_head[own + 1]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....data.arrays import Floats, Ints
-from ..compiled import compiled
+from ..compiled import compiled, step
 from ..curves import drop_and_slope, law_of
 from ..system import Region, System
 
@@ -64,12 +64,12 @@ def push(system: System, region: Region, cells: Cells, path: Path, offer: Floats
     return message
 
 
-@compiled
+@step
 def _cross(
     system: System,
     region: Region,
     cells: Cells,
-    step: tuple[int, int, int],
+    stride: tuple[int, int, int],
     flow: float,
     ends: tuple[Floats, Floats],
     best: Floats,
@@ -79,7 +79,7 @@ def _cross(
     The true flow lies within a flow step of `flow`. best[0] gets the least cost from a cell
     upwards, for water that runs ahead, and best[1] that from a cell downwards.
     """
-    (arc, node, ahead), (here, there), pieces = step, ends, system.pieces
+    (arc, node, ahead), (here, there), pieces = stride, ends, system.pieces
     there[:] = np.inf
     window = cells.flow_step * (1 + 1e-6)
     for against in range(2):
@@ -109,7 +109,7 @@ def _cross(
                 beyond[cell] = least if least < beyond[cell] else beyond[cell]
 
 
-@compiled
+@step
 def _scan(values: Floats, least: Floats, rising: bool) -> None:
     running = np.inf
     for place in range(len(values)):
@@ -118,7 +118,7 @@ def _scan(values: Floats, least: Floats, rising: bool) -> None:
         least[cell] = running
 
 
-@compiled
+@step
 def _lower(target: Floats, source: Floats, cost: float) -> None:
     for cell in range(len(target)):
         value = source[cell] + cost

@@ -18,7 +18,7 @@ from .skeleton import skeleton
 
 _FIRST_ROWS, _TRIAL_ROWS, _GROWTH = 32, 80, 1.4
 _MOST_ARCS = 5_000
-_MOST_ENTRIES = 40_000_000
+_MOST_ENTRIES = 80_000_000
 _MOST_SWEEPS = 60
 _STALLED = 0.01
 """A level ends when three sweeps close less than this share of the gap."""
