@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...data.arrays import Floats, Ints
+from ...data.network import LinkKind
 from ...data.valve_problem import Site
 from ...hydraulics.valves.small_lp import Response, best_steps
 from ...hydraulics.valves.tuning import Tuned, Tuner
@@ -44,11 +45,14 @@ class Screen:
         for steady in self._states:
             steady.release(self._taken)
         self._entries = tuner.problem.network.node_count * len(tuner.cases)
-        self._sites = [*base.sites, *self._free_sites()]
+        plain, takeovers = [*base.sites, *self._free_sites()], self._takeovers()
+        self._sites = plain + [site for site, _ in takeovers]
+        relieved = np.array([-1] * len(plain) + [prv for _, prv in takeovers], dtype=np.int64)
+        self._head_start = np.array([s.drop[relieved] * (relieved >= 0) for s in self._states])
         self._links = np.array([site.link for site in self._sites], dtype=np.int64)
         self._free = np.arange(len(base.sites), len(self._sites))
         self._responses = [
-            case.response(steady, self._sites)
+            case.response(steady, self._sites, relieved)
             for case, steady in zip(tuner.cases, self._states, strict=True)
         ]
 
@@ -111,6 +115,25 @@ class Screen:
             free = free[np.argsort(-worth[links[free]], kind="stable")[:most]]
         return [everywhere[index] for index in free]
 
+    def _takeovers(self) -> list[tuple[Site, int]]:
+        """Sites that feed a throttling PRV, with that PRV.
+
+        The PRV makes up for a small drop there, so the state's own sensitivities show no gain.
+        Once the new valve has taken all of the PRV's drop, it acts like a lower setting.
+        """
+        problem = self._tuner.problem
+        network = problem.network
+        holding = np.any([s.holding[: network.link_count] for s in self._states], axis=0)
+        prvs = np.flatnonzero(holding & (network.link_kind == LinkKind.PRV)).tolist()
+        inlets = {int(network.start[prv]): prv for prv in prvs}
+        return [
+            (site, inlets[site.downstream])
+            for site in problem.sites
+            if site.downstream in inlets
+            and site.link not in self._taken
+            and any(site.sign * steady.flow[site.link] > 0 for steady in self._states)
+        ]
+
     def _ranked(self, additions: Ints, beam: int = 0) -> tuple[list[Proposal], Ints]:
         """The best of the rows of new sites as proposals, and the `beam` best rows."""
         held = len(self._taken)
@@ -122,7 +145,7 @@ class Screen:
         order = np.argsort(np.sum([values for values, _ in solved], axis=0), kind="stable")
         if additions.shape[1] > 1:  # a group with an idle valve is a smaller group
             order = order[(np.abs(steps[:, order, held:]).max(axis=0) > _IDLE).all(axis=1)]
-        drops = np.array([response.drop for response in self._responses])
+        drops = np.array([response.drop for response in self._responses]) + self._head_start
         proposals = [
             Proposal(tuple(self._sites[i] for i in sets[row]), drops[:, sets[row]] + steps[:, row])
             for row in _varied(additions, order, KEPT, _PARTNERS)

@@ -98,12 +98,14 @@ class Loaded:
         """The objective of a feasible state; above any such value for an infeasible one."""
         return pressure_sum + (self.penalty * excess if excess > ROUNDING else 0.0)
 
-    def response(self, steady: Steady, sites: Sequence[Site]) -> Response:
+    def response(
+        self, steady: Steady, sites: Sequence[Site], relieved: Ints | None = None
+    ) -> Response:
         """The linear model around a state whose own valves have been released."""
         links = np.array([site.link for site in sites], dtype=np.int64)
         signs = np.array([site.sign for site in sites], dtype=float)
         acts = ~steady.shut[links]
-        rise = steady.rises(links)
+        rise = steady.rises(links, relieved)
         rise *= (signs * acts)[:, None]
 
         def speeds(of: Ints, direction: Floats) -> Floats:

@@ -101,12 +101,18 @@ class Steady:
         self._linearise()
         circuit.laplacian.factorise(self.conductance)
 
-    def rises(self, links: Ints) -> Floats:
-        """After `release`: a row for each link, of d head / d drop while the regulators hold."""
+    def rises(self, links: Ints, relieved: Ints | None = None) -> Floats:
+        """After `release`: a row for each link, of d head / d drop while the regulators hold.
+
+        `relieved` gives for each link a PRV whose target sinks along with the drop, or -1.
+        """
         rise = self._free_rises(links)
         if held := [gate for gate in self._regulators if self.holding[gate.link]]:
             own, coupling = self._coupling(held)
-            rise -= np.linalg.solve(coupling, self._shifts(held, rise, links)).T @ own
+            shifts = self._shifts(held, rise, links)
+            if relieved is not None:
+                shifts += np.equal.outer([gate.link for gate in held], relieved)
+            rise -= np.linalg.solve(coupling, shifts).T @ own
         return rise
 
     def total_rises(self, weights: Floats) -> Floats:

@@ -63,6 +63,20 @@ def test_valves_on_idle_dead_ends_face_into_them():
     assert checked(problem, run_here(search, problem, QUICK[search])) == pytest.approx(110, abs=0.1)
 
 
+def test_valves_take_over_from_the_prvs_that_feed_a_zone():
+    network = written(
+        "I 0 0;J 0 0;A 0 2;B 0 2;C 0 2;D 0 2",
+        "P R I 99 200 120;Q R J 99 200 120;AC A C 99 99 120;AD A D 99 99 120;"
+        "BC B C 99 99 120;BD B D 99 99 120",
+        "[RESERVOIRS]\nR 80\n[VALVES]\nV I A 200 PRV 60 0\nW J B 200 PRV 60 0",
+    )
+    problem = ValveProblem(network, count=2, min_pressure=20)
+    tuner = Tuner(problem)
+    first = screening.Screen(tuner, tuner.tune(())).groups()[0]
+    assert {network.link_ids[site.link] for site in first.sites} == {"P", "Q"}
+    assert first.drops == pytest.approx(60, abs=0.5)
+
+
 def test_a_valve_closes_a_pipe_and_another_lowers_what_is_left():
     network = written(
         "H 59 1;A 0 5;B 0 5",
@@ -169,10 +183,10 @@ def test_a_negative_option_is_refused(method, option):
         ("modena", 3, 5295.26),
         ("net3", 2, 3281.31),
         ("kl", 2, 33696.74),
-        ("l-town", 2, 31986.47),
+        ("l-town", 2, 30058.70),
     ],
 )
 def test_best_known_values(name, count, objective):
     problem = pipebound.benchmark(name, "valves", count=count)
-    budget = 1000 if name == "modena" else 200
+    budget = {"modena": 1000, "l-town": 400}.get(name, 200)
     assert checked(problem, run_here(search, problem, max_evaluations=budget)) < objective + 0.01
