@@ -6,12 +6,12 @@ import math
 from typing import Any, TypeAlias
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from ..data.network import Friction
 from ..hydraulics.laws import LAMINAR_END, TURBULENT_START, Law, PipeLaw
 from ..hydraulics.quadratic import QuadraticLaw
+from .sizing.compiled import compiled, step
 
 _TERMS = ("offset", "scale", "power", "linear", "square", "reynolds", "roughness", "knee")
 CURVE = np.dtype([(name, np.float64) for name in _TERMS])
@@ -51,7 +51,7 @@ def curves_of(law: Law) -> Curves:
     return curves
 
 
-@njit(cache=True)
+@step
 def _darcy(reynolds: float, roughness: float) -> tuple[float, float]:
     """`laws.friction_factor` for one pipe, with Re * df/dRe as the second value."""
     if reynolds < LAMINAR_END:
@@ -70,7 +70,7 @@ def _darcy(reynolds: float, roughness: float) -> tuple[float, float]:
     )
 
 
-@njit(cache=True)
+@step
 def _rise(curve: Curve, size: float) -> tuple[float, float]:
     """Loss without the offset, and its slope, at a flow that is not negative."""
     size = max(size, _LEAST_FLOW if curve.power < 0 else 1e-100)
@@ -83,7 +83,7 @@ def _rise(curve: Curve, size: float) -> tuple[float, float]:
     return main + (curve.linear + minor) * size, growth / size + curve.linear + 2 * minor
 
 
-@njit(cache=True)
+@compiled
 def loss_at(curve: Curve, flow: float) -> float:
     if math.isinf(flow):
         return flow
@@ -92,12 +92,12 @@ def loss_at(curve: Curve, flow: float) -> float:
     return float(curve.offset - _rise(curve, -flow)[0])
 
 
-@njit(cache=True)
+@compiled
 def slope_at(curve: Curve, flow: float) -> float:
     return _rise(curve, abs(flow))[1]
 
 
-@njit(cache=True)
+@compiled
 def flows_around(curve: Curve, loss: float, low: float, high: float) -> tuple[float, float]:
     """Flows just below and just above the one with this loss, which lies in [low, high]."""
     if curve.reynolds == 0 and curve.linear == 0 and curve.square == 0 and curve.power > 0:
@@ -121,7 +121,7 @@ def flows_around(curve: Curve, loss: float, low: float, high: float) -> tuple[fl
     return low, high
 
 
-@njit(cache=True)
+@step
 def _touching(curve: Curve, slope: float, low: float, high: float) -> float:
     """Where the curve has this slope, in positive flows over which its slope is monotone.
 
@@ -143,7 +143,7 @@ def _touching(curve: Curve, slope: float, low: float, high: float) -> float:
     return low
 
 
-@njit(cache=True)
+@compiled
 def intercepts(curve: Curve, slope: float, low: float, high: float) -> tuple[float, float]:
     """The least and the greatest of loss - slope * flow over a finite range of flows.
 

@@ -9,11 +9,11 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from ..data.arrays import Floats
 from ..hydraulics.laws import Law
 from .curves import Curve, Curves, curves_of, intercepts, loss_at, slope_at
+from .sizing.compiled import compiled
 
 _TURNING_SHARE = 0.41
 """A line from the curve at flow -q touches it near 0.41 q: at √2 - 1 if the law is a square."""
@@ -47,7 +47,7 @@ def enclose(law: Law, low: Floats, high: Floats, slope: Floats) -> Envelope:
     return Envelope(arrays[1], below.reshape(arrays[1].shape), above.reshape(arrays[1].shape))
 
 
-@njit(cache=True)
+@compiled
 def side_slope(curve: Curve, low: float, high: float, side: int, share: float) -> float:
     """The slope of a line of the convex hull's lower (-1) or upper (1) side.
 
@@ -62,7 +62,7 @@ def side_slope(curve: Curve, low: float, high: float, side: int, share: float) -
     return (loss_at(curve, high) - loss_at(curve, low)) / (high - low)
 
 
-@njit(cache=True)
+@compiled
 def _slopes(curves: Curves, low: Floats, high: Floats, lines: int) -> Floats:
     slopes = np.empty((len(curves), 2 * lines))
     for pipe in range(len(curves)):
@@ -73,7 +73,7 @@ def _slopes(curves: Curves, low: Floats, high: Floats, lines: int) -> Floats:
     return slopes
 
 
-@njit(cache=True)
+@compiled
 def _intercepts(curves: Curves, slope: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
     below, above = np.empty(len(curves)), np.empty(len(curves))
     for line in range(len(curves)):

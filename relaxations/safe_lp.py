@@ -123,7 +123,7 @@ class SafeLP:
         """Whether the solver's ray proves that even a cost of zero exceeds zero."""
         nothing = np.zeros(len(self._columns))
         self._highs.setOptionValue("simplex_strategy", _DUAL_SIMPLEX)
-        _, found, ray = self._highs.getDualRay()
+        _, found, ray = self._highs.getDualRay()  # type: ignore[attr-defined]
         self._highs.setOptionValue("simplex_strategy", _EITHER_SIMPLEX)
         return bool(found) and any(self._certify(nothing, s * ray)[0] > 0 for s in (1, -1))
 
@@ -137,3 +137,8 @@ class SafeLP:
         size = np.abs(duals) @ (np.abs(side) + self._row_reach) + np.abs(cost) @ self._reach
         bound = float(value - _ROUNDING * size)
         return bound if math.isfinite(bound) else -math.inf, duals, reduced
+
+
+def release_thread() -> None:
+    """Call last in a thread that has solved LPs: HiGHS's scheduler can hang if left to its exit."""
+    highspy.Highs.resetGlobalScheduler(False)

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-from numba import njit
 
 from ...data.arrays import Floats
 from ..curves import Curves, loss_at
+from ..sizing.compiled import compiled
 from .program import Point
 from .system import BACKWARD, FORWARD, HIGH, LOW, PLAIN, STATUS_FLOW, STATUS_HEAD, Box, System
 
@@ -49,7 +49,7 @@ def cuts(system: System, box: Box, point: Point, price: Floats) -> Iterator[Halv
     wrong = (error > _LEAST_ERROR) & (doubt <= _FRACTIONAL) & wide
     for arc in _largest(np.where(wrong, error * (price + 1e-3), 0.0), _FLOWS):
         if box.alive[arc].sum() > 1:
-            yield _by_piece(box, arc, piece[arc])
+            yield _by_piece(box, arc, int(piece[arc]))
         else:
             yield _by_flow(box, arc, (span[arc].mean() + point.flow[arc]) / 2)
     yield from _by_status(system, box, point)
@@ -66,11 +66,11 @@ def _by_status(system: System, box: Box, point: Point) -> Iterator[Halves]:
     two_way = np.intersect1d(
         system.link[placed & (point.flow > 0)], system.link[placed & (point.flow < 0)]
     )
-    for arc in np.flatnonzero(unsure & np.isin(system.link, two_way))[:1]:
+    for arc in np.flatnonzero(unsure & np.isin(system.link, two_way))[:1].tolist():
         yield _by_flow(box, arc, np.sign(point.flow[arc]) * shut)
 
     off_setting = np.abs(point.head[system.held_node] - system.held_head) > 2 * STATUS_HEAD
-    for arc in np.flatnonzero((system.held_node >= 0) & off_setting):
+    for arc in np.flatnonzero((system.held_node >= 0) & off_setting).tolist():
         piece = int(point.weight[arc].argmax())
         too_high = point.head[system.held_node[arc]] > system.held_head[arc]
         if box.alive[arc].sum() > 1 and (piece == FORWARD or (piece == PLAIN and too_high)):
@@ -105,7 +105,7 @@ def _largest(scores: Floats, count: int) -> list[int]:
     return [arc for arc in np.argsort(-scores, kind="stable")[:count].tolist() if scores[arc] > 0]
 
 
-@njit(cache=True)
+@compiled
 def _losses(curves: Curves, flow: Floats) -> Floats:
     loss = np.empty(len(flow))
     for arc in range(len(flow)):

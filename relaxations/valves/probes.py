@@ -5,6 +5,8 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
 
 from ...data.arrays import Floats, Ints
 from .core import Core
@@ -13,6 +15,7 @@ from .system import BACKWARD, FORWARD, HIGH, LOW, PLAIN, Box, System
 
 _PENALTY = 1e3
 """Metres or L/s that a probe pays for leaving its piece."""
+_TIERS = 5
 _NARROW = 1e-3
 """Metres of head drop, within which a range is not worth an LP."""
 
@@ -57,7 +60,19 @@ class Probe(NamedTuple):
             box.alive[self.arc, self.piece] = False
 
 
-def walk(system: System) -> Ints:
+def tiers(system: System) -> list[Ints]:
+    """The arcs in groups by their resistance from a source, as ranges narrow from there on."""
+    resistance = np.where(system.curve["offset"] == 0, system.curve["scale"].clip(0), 0) + 1e-9
+    graph = csr_array((resistance, (system.start, system.end)), shape=(len(system.node),) * 2)
+    sources = np.flatnonzero(~system.is_junction & (system.node >= 0))
+    distance = dijkstra(graph, directed=False, indices=sources, min_only=True)
+    reach = np.minimum(distance[system.start], distance[system.end]) + resistance
+    arcs = _walk(system)
+    groups = np.array_split(np.argsort(reach[arcs], kind="stable"), _TIERS)
+    return [arcs[np.sort(group)] for group in groups]
+
+
+def _walk(system: System) -> Ints:
     """The arcs in depth-first order, so that one probe's solution is near the next one's."""
     around: list[list[int]] = [[] for _ in system.node]
     ends = list(zip(system.start.tolist(), system.end.tolist(), strict=True))
@@ -73,7 +88,7 @@ def walk(system: System) -> Ints:
     return np.array(list(order), dtype=np.int64)
 
 
-def round_of_probes(core: Core, box: Box, arcs: Ints) -> list[Probe]:
+def probes_of(core: Core, box: Box, arcs: Ints) -> list[Probe]:
     """Both ends of each flow, and how far each throttled piece reaches."""
     probes = []
     alone = box.alive.sum(axis=1) == 1

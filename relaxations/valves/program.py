@@ -88,7 +88,7 @@ def relax(system: System, core: Core, box: Box, cutoff: float) -> Relaxation:
     heads = len(system.node)
     usual = np.argmax(box.alive * (2 - system.costly), axis=1)
     weighted = box.alive & (np.arange(3) != usual[:, None])
-    weights = np.count_nonzero(weighted)
+    weights = int(weighted.sum())
     piece_column = np.full(weighted.shape, -1)
     piece_column[weighted] = heads + len(core.leader) + np.arange(weights)
     rows = _Rows()
@@ -104,7 +104,7 @@ def relax(system: System, core: Core, box: Box, cutoff: float) -> Relaxation:
 
     balance = core.balance.tocoo()
     rows.begin(len(core.demand), core.demand / LITRE, core.demand / LITRE)
-    rows.put(balance.row, heads + balance.col, balance.data)
+    rows.put(balance.row.astype(int), heads + balance.col.astype(int), balance.data)
 
     twice = np.flatnonzero(weighted.sum(axis=1) > 1)
     rows.begin(len(twice), -np.inf, 1.0)
@@ -114,7 +114,7 @@ def relax(system: System, core: Core, box: Box, cutoff: float) -> Relaxation:
     rows.put(0, np.arange(heads), system.is_junction / system.case_count)
 
     new_valve = np.where(system.costly & ~system.has_valve(box)[:, None], piece_column, -1)
-    spare = system.max_valves - np.count_nonzero(box.placed)
+    spare = system.max_valves - int(box.placed.sum())
     shared = 0
     if system.case_count > 1:
         arcs = np.flatnonzero((new_valve >= 0).any(axis=1))

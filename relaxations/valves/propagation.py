@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from numba import njit
 
 from ...data.arrays import Floats, Ints
 from ..curves import flows_around, loss_at
+from ..sizing.compiled import compiled, step
 from .system import BACKWARD, FORWARD, HIGH, LOW, PLAIN, STATUS_FLOW, STATUS_HEAD, Box, System
 
 _HEAD_ROUNDING, _FLOW_ROUNDING = 1e-10, 1e-13
@@ -71,7 +71,7 @@ class Propagator:
         box.flow[back, :, HIGH] = np.minimum(box.flow[back, :, HIGH], least)
 
 
-@njit(cache=True)
+@compiled
 def _sweep(system: System, box: Box, span: Floats, first: Ints, arcs: Ints) -> bool:
     """Visit nodes until little changes. `span` is each arc's flow range over all its pieces."""
     count = len(first) - 1
@@ -103,7 +103,7 @@ def _sweep(system: System, box: Box, span: Floats, first: Ints, arcs: Ints) -> b
     return True
 
 
-@njit(cache=True, inline="always")
+@step
 def _revise(system: System, box: Box, span: Floats, arc: int, low: float, high: float) -> float:
     """Make an arc's pieces, flow and end heads agree. The largest share cut off; -1 if empty."""
     start, end = system.start[arc], system.end[arc]
@@ -156,7 +156,7 @@ def _revise(system: System, box: Box, span: Floats, arc: int, low: float, high: 
     )
 
 
-@njit(cache=True)
+@step
 def _narrow(ranges: Floats, index: int, low: float, high: float) -> float:
     """Intersect one range with another, and give the share of its width that it lost."""
     old_low, old_high = ranges[index, LOW], ranges[index, HIGH]

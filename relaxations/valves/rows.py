@@ -14,11 +14,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from ...data.arrays import Floats, Ints
 from ..curves import intercepts, loss_at
 from ..envelopes import side_slope
+from ..sizing.compiled import compiled, step
 from .system import BACKWARD, FORWARD, HIGH, LOW, PLAIN, STATUS_HEAD, Box, System
 
 _NEGLIGIBLE = 1e-4
@@ -50,7 +50,7 @@ def hull_lines(system: System, box: Box, usual: Ints) -> Lines:
     return Lines(arc, drop_factor, flow_factor, factor, low, high)
 
 
-@njit(cache=True)
+@compiled
 def _directions(system: System, box: Box) -> tuple[Ints, Ints, Floats, Floats, Floats]:
     """For each row: its arc, side (-1 lower, 1 upper, 0 both), direction, and extremes by piece."""
     size = 2 * _MOST_LINES * len(system.start)
@@ -106,7 +106,7 @@ def _directions(system: System, box: Box) -> tuple[Ints, Ints, Floats, Floats, F
     return arcs[:count], sides[:count], drop_factor[:count], flow_factor, extremes
 
 
-@njit(cache=True, inline="always")
+@step
 def _extremes(
     system: System, box: Box, arc: int, piece: int, drop_factor: float, slope: float
 ) -> tuple[float, float]:

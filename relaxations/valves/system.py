@@ -81,7 +81,7 @@ class Box(NamedTuple):
     """By link of the network: whether it has a new valve for certain."""
 
     def copy(self) -> Box:
-        return Box(*(array.copy() for array in self))
+        return Box._make(array.copy() for array in self)
 
     def hull(self, ranges: Floats) -> Floats:
         """`flow` or `drop` of each arc, whichever piece it is in."""

@@ -11,15 +11,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ...data.arrays import Floats
-from ..safe_lp import SafeLP
+from ..safe_lp import SafeLP, release_thread
 from .core import loop_core
-from .probes import Probe, round_of_probes, walk
+from .probes import Probe, probes_of, tiers
 from .program import Point, Relaxation, relax
 from .propagation import Propagator
 from .system import LOW, Box, System
 
 _BATCH = 40
 """Probes that a thread solves between two rebuilds of the relaxation."""
+_ARCS_PER_THREAD = 50
+"""More threads would each work from ranges that the others have long since narrowed."""
 _ROUNDING = 1e-6
 _TIME_SHARE = 0.9
 """Of the time left, for one LP: an unfinished one still proves something, if it is reported."""
@@ -47,8 +49,9 @@ class Tightener:
         self.system = system
         self.propagate = Propagator(system)
         self.solves = 0
-        self._core, self._walk = loop_core(system), walk(system)
-        self._seconds_left, self._threads = seconds_left, threads
+        self._core, self._tiers = loop_core(system), tiers(system)
+        self._seconds_left = seconds_left
+        self._threads = min(threads, len(system.link) // _ARCS_PER_THREAD + 1)
         self._relaxation: Relaxation
         self._lp: SafeLP
 
@@ -84,20 +87,27 @@ class Tightener:
         yield (estimate := self.estimate(box, cutoff))
         if estimate.bound == math.inf or not box.is_finite():
             return
-        probes = round_of_probes(self._core, box, self._walk)
-        length = max(math.ceil(len(probes) / self._threads), _BATCH)
-        lanes = [deque(probes[first : first + length]) for first in range(0, len(probes), length)]
+        lanes: list[deque[Probe]] = [deque() for _ in range(self._threads)]
+        for arcs in self._tiers:
+            probes = probes_of(self._core, box, arcs)
+            for index, probe in enumerate(probes):
+                lanes[index * len(lanes) // len(probes)].append(probe)
         while any(lanes) and estimate.bound < math.inf and self._seconds_left() > 0:
             with ThreadPoolExecutor(self._threads) as pool:
-                others = [pool.submit(self._batch, box, lane, None) for lane in lanes[1:] if lane]
+                others = [pool.submit(self._batch_aside, box, lane) for lane in lanes[1:] if lane]
                 self.solves += self._batch(box, lanes[0], self._lp)
                 self.solves += sum(other.result() for other in others)
             yield (estimate := self.estimate(box, cutoff))
 
-    def _batch(self, box: Box, lane: deque[Probe], lp: SafeLP | None) -> int:
+    def _batch_aside(self, box: Box, lane: deque[Probe]) -> int:
+        try:
+            return self._batch(box, lane, SafeLP(self._relaxation.program, scale=False))
+        finally:
+            release_thread()
+
+    def _batch(self, box: Box, lane: deque[Probe], lp: SafeLP) -> int:
         """Solve a lane's next probes. Lanes can share a box, as each probe only narrows it."""
         relaxation, solved = self._relaxation, 0
-        lp = lp or SafeLP(relaxation.program, scale=False)
         while lane and solved < _BATCH and (seconds := self._seconds_left()) > 0:
             probe = lane.popleft()
             if box.alive[probe.arc, probe.piece]:

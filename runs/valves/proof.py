@@ -127,7 +127,7 @@ class _Plans:
             system.link % (count + 1), point.weight[:, 1:].sum(axis=1), minlength=count + 1
         )
         use = np.abs(taken).max(axis=0) * share
-        sites = []
+        sites: list[Site] = []
         for link in np.argsort(-use, kind="stable").tolist():
             if use[link] < _LEAST_THROTTLE or len(sites) == system.max_valves:
                 break

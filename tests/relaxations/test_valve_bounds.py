@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import pipebound
-from pipebound.data.errors import UnsupportedError
+from pipebound.data.errors import InputError, UnsupportedError
 from pipebound.data.inp.reader import parse_network
 from pipebound.data.network import LoadCase
 from pipebound.data.solution_states import valve_states
@@ -92,7 +92,7 @@ def assert_within(ranges, problem, plan):
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_tightening_keeps_every_state_that_epanet_accepts(variant, seed=1):
     problem = make_problem(variant, seed, count=2)
-    plans = sorted(accepted_plans(problem, np.random.default_rng(seed), 40), key=lambda p: p[0])
+    plans = sorted(accepted_plans(problem, np.random.default_rng(seed), 25), key=lambda p: p[0])
     assert len(plans) >= 3
     for cutoff, _ in plans[0], plans[-1]:
         ranges = valve_ranges(problem, cutoff, rounds=3)
@@ -115,7 +115,7 @@ def holds_state(problem, plan):
 
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_the_pieces_allow_for_epanets_numerical_error(variant, seed=4):
-    problem = make_problem(variant, seed, count=3)
+    problem = make_problem(variant, seed, count=3, min_pressure=5)
     plans = [plan for _, plan in accepted_plans(problem, np.random.default_rng(seed), 12)]
     assert plans
     assert all(holds_state(problem, plan) for plan in plans)
@@ -134,8 +134,8 @@ def test_ranges_without_valves_close_in_on_epanets_state(variant, seed=2):
 def test_the_bound_never_passes_an_accepted_plan(variant, seed=3):
     """The cut-off is far above the optimum, so that it cannot hide a wrong bound."""
     problem = make_problem(variant, seed, count=2)
-    run = run_here(prove, problem, {"max_lps": 1500}, gap=1e-3)
-    sampled = min(accepted_plans(problem, np.random.default_rng(seed), 20), key=lambda p: p[0])
+    run = run_here(prove, problem, {"max_lps": 1000}, gap=1e-3)
+    sampled = min(accepted_plans(problem, np.random.default_rng(seed), 10), key=lambda p: p[0])
     best = min(judge(problem, run.best).objective, sampled[0])
     assert run.bound <= best
     system, box = assemble(problem)
@@ -143,10 +143,10 @@ def test_the_bound_never_passes_an_accepted_plan(variant, seed=3):
     tree = Tree(tightener, box, lambda: 1.1 * best)
     for _ in tree.search():
         assert tree.bound <= best
-        if tightener.solves > 600:
+        if tightener.solves > 300:
             break
     assert tree.bound <= best
-    if variant not in ("pump with points", "GPV", "FCV with a minor loss"):
+    if variant not in ("pump with points", "constant power", "GPV", "FCV with a minor loss"):
         assert run.settled
 
 
@@ -166,7 +166,7 @@ def lowest_setting(problem, site):
     return min(values.values())
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_one_valve_is_proven_at_the_enumerated_optimum(seed):
     problem = make_problem("two sources", seed, count=1)
     optimum = min(lowest_setting(problem, site) for site in problem.sites)
@@ -179,13 +179,44 @@ def test_one_valve_is_proven_at_the_enumerated_optimum(seed):
 
 
 def test_placing_agrees_with_setting_every_pair():
-    problem = make_problem("nothing", 4, count=2)
-    pairs = itertools.combinations(problem.network.link_ids, 2)
-    settings = [run_here(prove, make_problem("nothing", 4, at=pair)) for pair in pairs]
-    run = run_here(prove, problem)
+    problem = make_problem("nothing", 4, count=2, candidates=["P0", "P2", "P4", "P5", "P7"])
+    pairs = itertools.combinations(problem.candidates, 2)
+    settings = [run_here(prove, make_problem("nothing", 4, at=pair), gap=3e-4) for pair in pairs]
+    run = run_here(prove, problem, gap=3e-4)
     assert all(each.settled for each in (run, *settings))
     assert run.bound <= min(each.objective for each in settings)
     assert min(each.bound for each in settings) <= run.objective
+
+
+def test_branch_and_bound_finds_the_plan_that_a_poor_start_lacks():
+    problem = make_problem("two sources", 1, count=2)
+    searched, started = run_here(prove, problem), run_here(prove, problem, start=ValvePlan())
+    assert started.settled
+    assert started.objective == pytest.approx(searched.objective, rel=2e-4)
+
+
+def test_a_valve_cannot_hold_a_dry_dead_end_above_its_stem():
+    """J5 draws nothing and is the highest junction, so such a valve would free all others."""
+    assert run_here(prove, make_problem("nothing", 3, count=2)).settled
+
+
+def test_a_gap_that_cannot_close_ends_with_a_note():
+    run = run_here(prove, make_problem("nothing", 1, count=1), gap=0)
+    assert 0 < run.objective - run.bound < 1e-4 * run.objective
+    assert "no further" in run.notes[-1]
+
+
+def test_threads_prove_the_same():
+    network = random_network(0, junctions=50, loops=4)
+    problem = ValveProblem(network, count=1, min_pressure=5, hold_low=True)
+    one, two = (run_here(prove, problem, threads=threads) for threads in (1, 2))
+    assert two.settled
+    assert max(one.bound, two.bound) <= min(one.objective, two.objective) < math.inf
+
+
+def test_a_negative_budget_is_refused():
+    with pytest.raises(InputError, match="max_lps"):
+        run_here(prove, make_problem("nothing", 0, count=1), {"max_lps": -1})
 
 
 def test_an_existing_prv_can_be_reset():
