@@ -169,3 +169,8 @@ def test_the_fit_is_exact_only_for_a_quadratic_law():
     terms = np.column_stack([speed**2, speed]) / speed[:, None] ** 1.852
     fitted = terms @ np.linalg.lstsq(terms, np.ones_like(speed))[0]
     assert fit_error(hazen).relative == pytest.approx(np.abs(fitted - 1).max(), abs=0.02)
+
+
+def test_darcy_weisbach_leaves_a_bound_conditional():
+    problem = ValveProblem(random_network(3, friction="D-W"), count=1, min_pressure=15)
+    assert "Darcy-Weisbach" in valve_model(problem, covering=True).assumptions[0]

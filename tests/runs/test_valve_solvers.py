@@ -103,7 +103,6 @@ def test_a_local_solver_proves_no_infeasibility(method):
     ("file", "options", "words"),
     [
         ("pump_power_kw.inp", {}, "U1 are frozen"),
-        ("dw_si_mm.inp", {}, "Darcy-Weisbach"),
         ("base.inp", {"formulation": "paper"}, "backwards"),
     ],
 )
