@@ -11,7 +11,7 @@ from ...data.sizing_problem import SizingProblem
 from ...data.solutions import Design
 from ...hydraulics.evaluator import Engine
 from ..genetic import Breeder, Population
-from .cna import betweenness_designs
+from .cna import betweenness_designs, grade_designs
 from .evolution import first_generation
 from .front import Front
 from .scoring import Scorer, known_design, largest_design, require_population, require_range
@@ -41,6 +41,10 @@ def nsga2(
     if seeded:
         seeds = betweenness_designs(problem, np.geomspace(0.1, 3, population // 2))
         children[-1 - len(seeds) : -1] = seeds
+        with run.phase(run.seconds_left / 2, np.floor(run.evaluations_left / 2)):
+            grade_designs(problem, scorer.solve, rounds=4)  # CNA leaves the cheap end bare
+        if run.best is not None:
+            children[0] = problem.choices(run.best)
     genes, merits = children[:0], np.zeros((0, 3))
     for generation in range(generations):
         if not (count := scorer.affordable(population)):

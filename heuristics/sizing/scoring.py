@@ -60,7 +60,7 @@ class Scorer:
     def fitness(self, choices: Ints, penalty: float) -> Floats:
         """cost + penalty * violation of one generation of a population.
 
-        Now and then the flows of the fittest are kept, as the next solves converge sooner from them.
+        Now and then it keeps the flows of the fittest, from which later solves converge sooner.
         """
         refresh = self._generations % _REFRESH_EVERY == 0
         self._generations += 1
