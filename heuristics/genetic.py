@@ -79,7 +79,7 @@ def _draw(count: int) -> int:
 
 @njit(cache=True)
 def _select(fitness: Floats, tournament: int) -> int:
-    winner = _draw(len(fitness))
+    winner: int = _draw(len(fitness))
     for _ in range(tournament - 1):
         rival = _draw(len(fitness))
         if fitness[rival] < fitness[winner]:
