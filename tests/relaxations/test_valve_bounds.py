@@ -114,7 +114,7 @@ def holds_state(problem, plan):
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
-def test_the_pieces_allow_for_epanets_numerical_error(variant, seed=4):
+def test_the_pieces_allow_for_epanets_numerical_error(variant, seed=10):
     problem = make_problem(variant, seed, count=3, min_pressure=5)
     plans = [plan for _, plan in accepted_plans(problem, np.random.default_rng(seed), 12)]
     assert plans
