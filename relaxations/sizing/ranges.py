@@ -40,7 +40,7 @@ class Ranges:
 
 
 def sizing_ranges(problem: SizingProblem) -> tuple[Ranges, ...]:
-    """For each load case, ranges that hold for every design that the EPANET check accepts."""
+    """For each load case, ranges for the exact state of every design that the check accepts."""
     return tuple(_case_ranges(problem, accepted(case)) for case in problem.cases)
 
 

@@ -50,18 +50,14 @@ def prove_bound(
     """Raise `run.bound` until the run is done. `improve` is asked now and then for designs."""
     ranges = sizing_ranges(problem)
     run.prove(min(_cheapest_possible(problem, ranges), run.objective))
-    if run.done:
-        return
-    if (assembly := _assembly(problem, run, ranges)) is None:
-        improve()
-        return
-    tree = Tree(assembly, run)
-    with run.phase(run.seconds_left / 2):
-        root = tree.solve(copy_region(assembly.region), -math.inf, None)
-    run.prove(min(root.bound, tree.cutoff))
-    run.record("root_bound", run.bound)
     if not run.done:
         improve()
+    if run.done or (assembly := _assembly(problem, run, ranges)) is None:
+        return
+    tree = Tree(assembly, run)
+    root = tree.solve(copy_region(assembly.region), -math.inf, None)
+    run.prove(min(root.bound, tree.cutoff))
+    run.record("root_bound", run.bound)
 
     budget = tree.hull.work + _FIRST_WORK
     root, tight = _tightened(tree, root, effort, budget)

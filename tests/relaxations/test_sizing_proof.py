@@ -20,7 +20,7 @@ from pipebound.relaxations.sizing.grid.levels import grid_bound
 from pipebound.relaxations.sizing.lagrangian import bound_and_narrow
 from pipebound.relaxations.sizing.program import read_prices, row_layout
 from pipebound.relaxations.sizing.propagation import propagate
-from pipebound.relaxations.sizing.ranges import sizing_ranges
+from pipebound.relaxations.sizing.ranges import ENGINE_ERROR, sizing_ranges
 from pipebound.relaxations.sizing.system import copy_region
 from pipebound.relaxations.sizing.tightening import tighten
 from pipebound.relaxations.sizing.tree import Tree
@@ -130,7 +130,7 @@ def check_ranges(problem, designs):
     for index, known in enumerate(sizing_ranges(problem)):
         for _, states in designs:
             head, flow = states[index].head, states[index].flow
-            assert (known.head_low - 1e-6 <= head).all() and (head <= known.head_high + 1e-6).all()
+            assert np.abs(head - head.clip(known.head_low, known.head_high)).max() < ENGINE_ERROR
             assert (known.flow_low - 1e-6 <= flow).all() and (flow <= known.flow_high + 1e-6).all()
 
 
@@ -210,12 +210,15 @@ def test_benchmarks_are_proven_at_their_best_known_cost(name):
     assert run.objective == pytest.approx(problem.best_known, abs=1)
 
 
-def test_the_grid_comes_close_to_the_optimum():
-    problem = benchmark("two-loop")
-    assembly, run = assemble(problem, sizing_ranges(problem)), RecordingRun(problem)
-    run.objective = 420_000
-    grid_bound(Tree(assembly, run), assembly.region, 1e8, lambda: None)
-    assert 380_000 < run.bound <= 419_000
+@pytest.mark.parametrize("name", ["two-loop", "hanoi", "new-york"])
+def test_the_grid_comes_close_to_the_optimum_and_keeps_it(name):
+    problem = benchmark(name)
+    assembly, run = assemble(problem, sizing_ranges(problem)), RecordingRun(problem, gap=0)
+    run.objective = problem.best_known + 1
+    tree = Tree(assembly, run)
+    grid_bound(tree, assembly.region, 4e8, lambda: None)
+    assert 0.9 * problem.best_known < run.bound <= problem.best_known
+    assert tree.solve(assembly.region, -math.inf, None).bound <= problem.best_known
 
 
 @pytest.mark.parametrize("friction", ["H-W", "D-W", "C-M"])
