@@ -21,6 +21,7 @@ if TYPE_CHECKING:
         SolverError,
         UnsupportedError,
     )
+    from pipebound.data.figures.front import draw_front
     from pipebound.data.inp.reader import read_network
     from pipebound.data.network import LoadCase, Network
     from pipebound.data.observations import Observation
@@ -64,6 +65,7 @@ __all__ = [
     "ValvePlan",
     "ValveProblem",
     "benchmark",
+    "draw_front",
     "judge",
     "load_study",
     "make_evaluator",
@@ -88,6 +90,7 @@ _HOMES = {
         "SolverError",
         "UnsupportedError",
     ],
+    "data.figures.front": ["draw_front"],
     "data.inp.reader": ["read_network"],
     "data.network": ["LoadCase", "Network"],
     "data.observations": ["Observation"],

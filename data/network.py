@@ -248,6 +248,12 @@ class Network:
                 "give them real diameters or choose them with `pipebound size`"
             )
 
+    def require_supply(self) -> None:
+        """Refuse placeholder diameters only if water has no other way to some junction."""
+        real = ~self.is_pipe | (self.diameter >= PLACEHOLDER_DIAMETER)
+        if (self.served & ~self.reached(real & self.is_open)).any():
+            self.require_diameters()
+
     @cached_property
     def fingerprint(self) -> str:
         """A hash of the layout, the same whatever the diameters, roughness, hour or units."""

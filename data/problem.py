@@ -144,7 +144,7 @@ class ServiceProblem(Problem):
             for name, head in heads.items():
                 limit[network.node(name)] = head
         if self.hold_low:
-            network.require_diameters()
+            network.require_supply()
             low = np.fmin(low, simulate_epanet(network).head)
         low = self._with_floor(network, low)
         low[~network.served], high[~network.served] = -np.inf, np.inf

@@ -31,20 +31,12 @@ def setting_units(network: Network) -> Floats:
 def moments(toolkit: Toolkit, layout: Network, cases: Sequence[LoadCase]) -> tuple[Network, ...]:
     """`layout` in each load case."""
     wanted = sorted({case_seconds(case) for case in cases})
-    if wanted[-1] > 0:
-        _refuse_placeholders(layout)
+    if wanted[-1] > 0 and (layout.node_kind == NodeKind.TANK).any():
+        layout.require_supply()  # later tank levels mean nothing without real pipes
     taken = {
         seconds: _moment(toolkit, layout, seconds) for seconds in _stops(toolkit, layout, wanted)
     }
     return tuple(_loaded(taken[case_seconds(case)], case) for case in cases)
-
-
-def _refuse_placeholders(layout: Network) -> None:
-    """Tank levels at a later hour mean nothing if the water had no real pipes to get there."""
-    if (layout.node_kind == NodeKind.TANK).any():
-        real = layout.reached(~layout.is_pipe | (layout.diameter >= 1e-3))
-        if (layout.served & ~real).any():
-            layout.require_diameters()
 
 
 def _stops(toolkit: Toolkit, layout: Network, wanted: list[int]) -> Iterator[int]:

@@ -29,7 +29,6 @@ class Node(IntEnum):
     ELEVATION = 0
     EMITTER = 3
     TANK_LEVEL = 8
-    DEMAND = 9
     HEAD = 10
     PRESSURE = 11
     MIN_LEVEL = 20
@@ -82,7 +81,6 @@ class Time(IntEnum):
 
 class Count(IntEnum):
     NODES = 0
-    SOURCES = 1
     LINKS = 2
     PATTERNS = 3
     CONTROLS = 5

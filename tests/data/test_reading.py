@@ -114,9 +114,9 @@ def test_cubic_metres_reach_every_flow_in_the_file():
         rows = [f"{node} 0 {demand * scale}" for node, demand in (("A", 0), ("B", 8), ("C", 9))]
         return "\n".join([
             "[JUNCTIONS]", *rows, "[RESERVOIRS]", "R 10", "[PIPES]", "P A C 900 100 100",
-            "Q B C 300 100 100", "[PUMPS]", "U R A HEAD c", "[VALVES]", f"V A B 100 FCV {5 * scale}",
-            "[CURVES]", f"c {20 * scale} 50", "[EMITTERS]", f"C {0.3 * scale}", "[OPTIONS]",
-            f"Units {unit}",
+            "Q B C 300 100 100", "[PUMPS]", "U R A HEAD c", "[CURVES]", f"c {20 * scale} 50",
+            "[VALVES]", f"V A B 100 FCV {5 * scale}", "[EMITTERS]", f"C {0.3 * scale}",
+            "[OPTIONS]", f"Units {unit}",
         ])  # fmt: skip
 
     assert pressures(text("CMS", 0.001)) == pytest.approx(pressures(text("LPS", 1)))

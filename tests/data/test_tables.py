@@ -83,7 +83,8 @@ def test_a_fault_in_a_price_list_is_named(saved, content, message):
 
 
 def test_observations_in_a_european_export_with_gaps(saved):
-    text = "Logger export\nHOUR;Type;ID;Value;Sigma\n1:30;Pressure;A;56,25;0,1\n2;flow;P1;;\n2;FLOW;P2;-3;\n"
+    text = "Logger export\nHOUR;Type;ID;Value;Sigma\n"
+    text += "1:30;Pressure;A;56,25;0,1\n2;flow;P1;;\n2;FLOW;P2;-3;\n"
     observations, empty = read_observations(saved(text.encode("utf-16")), NETWORK)
     assert observations == (
         Observation("pressure", "A", 56.25, hour=1.5, sigma=0.1),

@@ -1,0 +1,78 @@
+"""Programs written against a release keep working: its names, arguments, flags and files."""
+
+import dataclasses
+import inspect
+import json
+from pathlib import Path
+
+import pytest
+import typer
+
+import pipebound
+from pipebound.cli.main import app
+from pipebound.runs.methods import PROBLEM_KINDS, methods
+
+from support import FIXTURES
+
+PINNED = Path(__file__).with_name("public_api.txt")
+MADE_BY_US = ("Network", "Result", "Run", "Scores", "State")
+
+
+def parameters(name, function):
+    for position, parameter in enumerate(inspect.signature(function).parameters.values()):
+        place = f"{position}: " if parameter.kind is parameter.POSITIONAL_OR_KEYWORD else ""
+        required = " required" if parameter.default is parameter.empty else ""
+        yield f"{name}({place}{parameter.name}{required})"
+
+
+def members(name, thing):
+    yield name
+    if inspect.isfunction(thing):
+        yield from parameters(name, thing)
+    elif inspect.isclass(thing) and not issubclass(thing, Exception):
+        if thing.__name__ not in MADE_BY_US:
+            yield from parameters(name, thing)
+        fields = dataclasses.fields(thing) if dataclasses.is_dataclass(thing) else ()
+        for member in sorted({*dir(thing), *(field.name for field in fields)}):
+            if not member.startswith("_"):
+                yield from members(f"{name}.{member}", getattr(thing, member, None))
+
+
+def surface():
+    """One line for each promise."""
+    for module in (pipebound, pipebound.models):
+        for name in module.__all__:
+            yield from members(f"{module.__name__}.{name}", getattr(module, name))
+    for name, command in typer.main.get_command(app).commands.items():
+        yield from (f"pipebound {name} {flag}" for option in command.params for flag in option.opts)
+    for method in (method for kind in PROBLEM_KINDS for method in methods(kind)):
+        if isinstance(method.target, str):
+            yield (name := f"{method.problem} --method {method.name}")
+            options = list(inspect.signature(method.load()).parameters)[2:]
+            yield from (f"{name} --option {option}" for option in options)
+
+
+def test_the_public_surface_is_the_pinned_one():
+    pinned, present = set(PINNED.read_text().splitlines()), set(surface())
+    assert not pinned - present, "these were released, and must keep working"
+    assert not present - pinned, f"add these to {PINNED.name} if they are meant to be public"
+
+
+def test_every_public_name_is_documented():
+    pages = "".join(
+        p.read_text(encoding="utf-8") for p in (PINNED.parent.parent / "docs").glob("*.md")
+    )
+    for module in (pipebound, pipebound.models):
+        for name in module.__all__:
+            assert getattr(module, name).__doc__, name
+            assert name in pages
+
+
+@pytest.mark.parametrize("kind", PROBLEM_KINDS)
+def test_a_result_file_of_format_1_opens_whole_and_serves_as_a_start(kind):
+    path = FIXTURES / "result-format-1" / f"{kind}.json"
+    result = pipebound.Result.load(path)
+    assert json.loads(result.to_json()) == json.loads(path.read_text())
+    problem = pipebound.read_problem(FIXTURES / "problem-format-1" / "problem.toml", kind)
+    assert problem.network.fingerprint == result.network_hash
+    assert pipebound.judge(problem, result.solution).objective == pytest.approx(result.objective)
