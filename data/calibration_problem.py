@@ -150,7 +150,8 @@ class CalibrationProblem(Problem):
         """Which of `readings` count in the objective."""
         assert isinstance(self.observations, tuple)
         kept = np.array([reading.id not in self.hold_out for reading in self.readings], dtype=bool)
-        return kept & (np.arange(len(kept)) < len(self.observations))
+        kept[len(self.observations) :] = False
+        return kept
 
     @cached_property
     def observed(self) -> Floats:

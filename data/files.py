@@ -29,7 +29,8 @@ _READ: ContextVar[list[Path]] = ContextVar("files read")
 @contextmanager
 def files_read() -> Iterator[list[Path]]:
     """Collect the paths of the files that are read meanwhile, so as never to overwrite them."""
-    token = _READ.set(paths := [])
+    paths: list[Path] = []
+    token = _READ.set(paths)
     try:
         yield paths
     finally:

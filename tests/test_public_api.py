@@ -59,9 +59,8 @@ def test_the_public_surface_is_the_pinned_one():
 
 
 def test_every_public_name_is_documented():
-    pages = "".join(
-        p.read_text(encoding="utf-8") for p in (PINNED.parent.parent / "docs").glob("*.md")
-    )
+    docs = PINNED.parent.parent / "docs"
+    pages = "".join(page.read_text(encoding="utf-8") for page in docs.glob("*.md"))
     for module in (pipebound, pipebound.models):
         for name in module.__all__:
             assert getattr(module, name).__doc__, name

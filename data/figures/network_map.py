@@ -43,8 +43,8 @@ class NetworkMap:
         )
         for kind, marker in ((NodeKind.RESERVOIR, "s"), (NodeKind.TANK, "D")):
             if len(places := self.nodes[self.network.node_kind == kind]):
-                label = kind.name.lower()
-                axes.scatter(*places.T, s=36, c="black", marker=marker, zorder=4, label=label)
+                (x, y), label = places.T, kind.name.lower()
+                axes.scatter(x, y, s=36, c="black", marker=marker, zorder=4, label=label)
         axes.set_title(title, fontsize=10)
         axes.set_aspect("equal", adjustable="datalim")
         axes.margins(0.05)
@@ -54,7 +54,8 @@ class NetworkMap:
         """Served junctions, coloured by `values`."""
         shown = self.network.served & np.isfinite(values)
         return axes.scatter(
-            *self.nodes[shown].T,
+            self.nodes[shown, 0],
+            self.nodes[shown, 1],
             c=values[shown],
             s=26 * self._scale**2 + 1,
             norm=scale,

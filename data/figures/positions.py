@@ -66,7 +66,7 @@ def _from_distances(network: Network) -> Floats:
     graph, columns = _graph(network), []
     nearest = np.full(network.node_count, np.inf)
     for _ in range(min(_PIVOTS, network.node_count)):
-        columns.append(csgraph.dijkstra(graph, indices=int(nearest.argmax()), unweighted=True))
+        columns.append(csgraph.dijkstra(graph, indices=[int(nearest.argmax())], unweighted=True)[0])
         nearest = np.minimum(nearest, columns[-1])
     hops = np.column_stack(columns)
     squares = np.nan_to_num(hops, posinf=hops[np.isfinite(hops)].max() + 1) ** 2

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from matplotlib import rc_context
 from matplotlib.axes import Axes
@@ -36,11 +38,13 @@ def draw(problem: Problem, solution: Solution) -> Figure:
                 _design(figure, chart, problem, solution)
             case CalibrationProblem(), Calibration():
                 _calibration(figure, chart, problem, solution)
-        entries = {}
-        for axes in figure.axes:
-            handles, labels = axes.get_legend_handles_labels()
-            entries.update(zip(labels, handles, strict=True))
-        figure.legend(entries.values(), entries, loc="outside lower center", ncols=6, frameon=False)
+        entries = {
+            label: handle
+            for axes in figure.axes
+            for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+        }
+        place: dict[str, Any] = {"loc": "outside lower center", "ncols": 6, "frameon": False}
+        figure.legend(entries.values(), entries, **place)
     return figure
 
 
@@ -101,7 +105,7 @@ def _calibration(
             ),
         ):
             if shown.any():
-                axes.scatter(problem.observed[shown], values[shown], s=20, **style)  # type: ignore[arg-type]
+                axes.scatter(problem.observed[shown], values[shown], s=20, **style)
         _diagonal(axes, float(problem.observed[of_kind][0]), kind)
 
 

@@ -62,7 +62,7 @@ def aco(
         trails = [Trail(np.full(shape, initial), power, rho) for power in (alpha, beta)]
         if start is not None:
             trails[0].favour(search.path(start), _START_SHARE)
-        colony, before, start = Colony(*trails), run.objective, None
+        colony, before, start = Colony(trails[0], trails[1]), run.objective, None
         least, stalled = np.inf, 0
         while stalled < patience * cycles:
             if (room := search.room(ants)) < 1 or run.objective <= target:
@@ -92,7 +92,8 @@ class _Search:
         self.options: Floats = np.array(problem.candidates or spread(low, high, levels))
 
     def path(self, calibration: Calibration) -> Ints:
-        return np.abs(self.problem.values(calibration)[:, None] - self.options).argmin(axis=1)
+        distance = np.abs(self.problem.values(calibration)[:, None] - self.options)
+        return np.asarray(distance.argmin(axis=1))
 
     def room(self, ants: int) -> int:
         """How many of `ants` the budget still allows."""

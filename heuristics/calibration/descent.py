@@ -52,11 +52,17 @@ class Descent:
             result[free] = part
             return result
 
+        def residuals(part: Floats) -> Floats:
+            return self._linearise(whole(part))[0]
+
+        def jacobian(part: Floats) -> Floats:
+            return self._linearise(whole(part))[1][:, free]
+
         low, high = self.problem.limits
         fit = least_squares(
-            lambda part: self._linearise(whole(part))[0],
+            residuals,
             values[free],
-            jac=lambda part: self._linearise(whole(part))[1][:, free],
+            jac=jacobian,
             bounds=(low, high),
             x_scale=high - low,
             ftol=1e-6,

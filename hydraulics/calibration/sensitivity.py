@@ -66,4 +66,4 @@ def _flow_response(steady: Steady, link: int) -> Floats:
         share[link] = 1.0
     through = share * steady.conductance
     weights = np.bincount(circuit.start, through, size) - np.bincount(circuit.end, through, size)
-    return 1000 * (steady.total_rises(weights) - through)
+    return 1000 * (steady.total_rises(weights.astype(float)) - through)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -134,7 +134,7 @@ def _row(*cells: object) -> str:
 
 
 if __name__ == "__main__":
-    trials = {
+    trials: dict[str, Callable[[], Iterator[str]]] = {
         "variants": variants,
         "enumeration": enumeration,
         "modena": coverage,
