@@ -42,13 +42,14 @@ def run_solver(
 ) -> Outcome:
     """Solve `model` from its present values within the run's budget.
 
-    An `allowance` says that the solver is a global one and that the model, but for its
-    `assumptions`, contains every solution that the check accepts. The solver's bound less the
-    allowance is then proven, or with assumptions recorded as conditional.
+    An `allowance` says that the model, but for its `assumptions`, contains every solution that
+    the check accepts. SCIP's bound less the allowance is then proven. With assumptions, or from
+    another solver, which may be a local one, a bound is recorded as conditional.
     """
+    proves = solver == "scip" and not model.assumptions
 
     def take_bound(bound: float) -> None:
-        if allowance is not None and not model.assumptions:
+        if allowance is not None and proves:
             run.prove(bound - allowance)
 
     outcome = solve_model(
@@ -67,9 +68,9 @@ def run_solver(
         take_bound(math.inf)
     elif outcome.bound is not None and allowance is not None:
         take_bound(outcome.bound)
-        if model.assumptions and math.isfinite(outcome.bound):
+        if not proves and math.isfinite(outcome.bound):
             run.record("conditional_bound", outcome.bound)
-            run.note("The solver's bound holds only for its model, so it is not a global one.")
+            run.note(f"The bound of {solver} is only conditional, so it is not a global one.")
     return outcome
 
 

@@ -70,6 +70,8 @@ def sizing_model(
                 add_link(builder, link, {}, reversible=False)
         add_balances(builder)
         assumptions += builder.ranges.assumptions
+        if covering and formulation == "split" and pipes.faint.any():
+            assumptions.append("the solver takes none of the widest sizes' coefficients for zero")
         if builder.frozen:
             assumptions.append(f"links {listing(builder.frozen)} are frozen in their state")
         if np.isinf(case.min_head[case.network.served]).any():
@@ -100,7 +102,8 @@ def _has_one_supply(network: Network) -> bool:
     """Whether one source meets fixed demands through plain pipes."""
     plain = (network.link_kind == LinkKind.PIPE).all() and not network.emitter.any()
     single = network.node_count - network.junction_count == 1
-    return bool(plain and single and (network.demand >= 0).all())
+    fixed = network.pressure_driven is None and (network.demand >= 0).all()
+    return bool(plain and single and fixed)
 
 
 def _with_widest(network: Network, pipes: Ints, size: float) -> Network:

@@ -2,16 +2,23 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import pyomo.environ as pyo
 
 from ...data.network import LinkKind
 from ...data.sizing_problem import SizingProblem
+from ...data.units import CUBIC_FOOT, FOOT
 from ...hydraulics.laws import pipe_law
 from ..friction import LITRE, Term, pipe_loss
-from ..network.case import CaseBuilder, bounded, sparse_variables
+from ..network.case import COVERING, CaseBuilder, bounded, sparse_variables
 
 _STILL = 1e-6
+_FAINT = 1e-8
+"""Metres of loss at 1 L/s: ten times what SCIP takes for zero."""
+_SEEPAGE = 1e-8 * CUBIC_FOOT / FOOT / LITRE
+"""L/s that EPANET lets through a closed pipe for each metre of head across it."""
 
 
 class SizedPipes:
@@ -28,7 +35,18 @@ class SizedPipes:
         reach = np.minimum(self.law.flow(fall[..., None]), max_velocity * np.pi / 4 * sizes**2)
         self.reach = reach * (problem.diameters > 0) / LITRE
         """The most flow forwards and backwards, by pipe and size."""
-        for name in ("part_flow", "gap"):
+        law = self.law
+        terms = np.array([law.resistance * LITRE**law.exponent, law.minor * LITRE**2])
+        self.faint = ((terms > 0) & (terms < _FAINT)).any(axis=0) & (problem.diameters > 0)
+        self.unit = unit = np.where(self.faint, np.pi / 4 * sizes**2 / LITRE, 1.0)
+        """L/s in one unit of a part's flow: m/s where SCIP could take a coefficient for zero."""
+        self.part_law = replace(
+            law,
+            resistance=law.resistance * unit**law.exponent,
+            minor=law.minor * unit**2,
+            reynolds=law.reynolds * unit,
+        )
+        for name in ("part_flow", "seepage", "gap"):
             case.block.add_component(name, sparse_variables())
         case.block.capacity = pyo.ConstraintList()
 
@@ -45,15 +63,19 @@ class SizedPipes:
         flow, across = case.flow(link), case.head(start) - case.head(end)
         if self._is_gated(link):
             return
+        most, least = case.ranges.fall(start, end), -case.ranges.fall(end, start)
+        optional = len(built) < len(choose)
+        if optional and case.fidelity is COVERING:  # beside a thin pipe, this moves the heads
+            seepage = case.block.seepage[name]
+            flow -= self._part(seepage, choose[0], _SEEPAGE * least, _SEEPAGE * most, flow.value)
         case.block.capacity.add(flow <= sum(forward[size] * x for size, x in built.items()))
         case.block.capacity.add(flow >= -sum(backward[size] * x for size, x in built.items()))
         if split:
             smoothing = case.fidelity.smoothing
             loss = sum(x * pipe_loss(self.law, (row, s), flow, smoothing) for s, x in built.items())
         else:
-            loss = self._disaggregated(link, built, forward, backward)
-        if len(built) < len(choose):
-            most, least = case.ranges.fall(start, end), -case.ranges.fall(end, start)
+            loss = self._disaggregated(link, flow, built, (forward, backward))
+        if optional:
             loss += self._part(case.block.gap[name], choose[0], least, most, pyo.value(across))
         case.block.energy[name] = across == loss
 
@@ -72,20 +94,20 @@ class SizedPipes:
         return False
 
     def _disaggregated(
-        self, link: int, built: dict[int, Term], forward: list[float], backward: list[float]
+        self, link: int, flow: Term, built: dict[int, Term], reach: tuple[list[float], list[float]]
     ) -> Term:
         """q = Σ q[size] and loss = Σ loss(size, q[size]), with q[size] = 0 unless it is chosen."""
         case, name, row = self.case, self.case.network.link_ids[link], self.rows[link]
-        flow = case.flow(link)
-        parts = {
-            size: self._part(
-                case.block.part_flow[name, size], x, -backward[size], forward[size], flow.value
-            )
-            for size, x in built.items()
-        }
-        case.block.capacity.add(flow == sum(parts.values()))
-        smoothing = case.fidelity.smoothing
-        return sum(pipe_loss(self.law, (row, size), q, smoothing) for size, q in parts.items())
+        flows, losses = [], []
+        for size, x in built.items():
+            unit = float(self.unit[row, size])
+            ends = -reach[1][size] / unit, reach[0][size] / unit
+            part = self._part(case.block.part_flow[name, size], x, *ends, pyo.value(flow) / unit)
+            flows.append(unit * part)
+            smoothing = case.fidelity.smoothing / unit
+            losses.append(pipe_loss(self.part_law, (row, size), part, smoothing))
+        case.block.capacity.add(flow == sum(flows))
+        return sum(losses)
 
     def _part(self, variable: Term, switch: Term, low: float, high: float, value: float) -> Term:
         """low · switch ≤ variable ≤ high · switch."""
