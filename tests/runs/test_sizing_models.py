@@ -47,8 +47,8 @@ def test_scip_proves_the_enumerated_optimum(shape):
 
 
 def test_scips_bound_on_darcy_weisbach_is_not_taken_for_proven():
-    problem = small(1, friction="D-W")
-    run = run_here(scip, problem, max_evaluations=20)
+    problem = small(1, loops=0, friction="D-W")  # on a loop, SCIP may never leave the root
+    run = run_here(scip, problem)
     assert optimum(problem) <= run.objective < np.inf
     assert run.bound == -np.inf
     assert "conditional_bound" in run.details
