@@ -9,7 +9,7 @@ import numpy as np
 
 from ..data.arrays import Floats
 from ..data.calibration_problem import CalibrationProblem
-from ..data.errors import HydraulicError, InputError
+from ..data.errors import HydraulicError, InputError, listing
 from ..data.problem import PRESSURE_TOLERANCE, VELOCITY_TOLERANCE, Case, Problem
 from ..data.sizing_problem import SizingProblem
 from ..data.solution_states import calibration_states, design_states, valve_states
@@ -17,8 +17,11 @@ from ..data.solutions import Calibration, Design, Solution, ValvePlan
 from ..data.state import State
 from ..data.valve_problem import ValveProblem
 from ..data.verdict import Check, Fault, Verdict
+from .still_water import levelled
 
 _MOST_FAULTS = 100
+_ABSURD_PRESSURE = 3000.0
+"""Metres at which EPANET's closed links leak more than the flow that it takes for none."""
 
 
 def judge(problem: Problem, solution: Solution) -> Verdict:
@@ -75,18 +78,34 @@ def _judge_valves(problem: ValveProblem, plan: ValvePlan) -> Verdict:
     if not problem.admits(plan):
         return _rejected("the plan makes decisions that the problem does not offer", 0)
     try:
-        states = valve_states(problem, plan)
+        states = _credible(valve_states(problem, plan), plan)
         objective = pressure_sum(states)
         stated = check = check_limits(problem.cases, states, problem.network.diameter, objective)
         if problem.headloss == "quadratic":
             from .valves.quadratic_states import quadratic_states
 
-            states = quadratic_states(problem, plan)
+            states = _credible(quadratic_states(problem, plan), plan)
             objective = pressure_sum(states)
             stated = check_limits(problem.cases, states, problem.network.diameter, objective)
     except HydraulicError as error:
         return _rejected(str(error), solves)
     return Verdict(stated.feasible, objective, check, solves)
+
+
+def _credible(states: list[State], plan: ValvePlan) -> list[State]:
+    """The states without what the engine makes up behind closed links, or a `HydraulicError`."""
+    if plan.valves:  # without any, heads must stay those from which `hold_low` took its limits
+        states = list(map(levelled, states))
+    for state in states:
+        network = state.network
+        absurd = np.flatnonzero(network.served & (np.abs(state.pressure) > _ABSURD_PRESSURE))
+        if len(absurd):
+            names = listing(network.node_ids[node] for node in absurd)
+            raise HydraulicError(
+                f"junctions {names} balance only by forcing water through a closed link "
+                f"({network.case.label})"
+            )
+    return states
 
 
 def _judge_design(problem: SizingProblem, design: Design) -> Verdict:

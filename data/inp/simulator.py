@@ -129,9 +129,11 @@ class Simulator:
             kind, mode = network.link_kind[link], network.mode[link]
             if kind == LinkKind.PUMP:
                 self._set(link, Link.SPEED_PATTERN, 0)
+            if kind == LinkKind.CHECK_VALVE:  # EPANET lets nobody set its status
+                continue
             if mode == LinkMode.CLOSED:
                 self._set(link, Link.INITIAL_STATUS, 0)
-            elif network.link_ids[link] not in decided and kind != LinkKind.CHECK_VALVE:
+            elif network.link_ids[link] not in decided:
                 self._set(link, Link.INITIAL_STATUS, 1)
                 if kind == LinkKind.PUMP or (mode == LinkMode.REGULATING and kind != LinkKind.GPV):
                     self._set(link, Link.INITIAL_SETTING, setting[link])

@@ -13,7 +13,7 @@ from ...data.units import CUBIC_FOOT, FOOT
 from ...data.valve_problem import ValveProblem
 from ...hydraulics.laws import pipe_law
 from .core import prune
-from .elements import Arcs, demand_arcs, emitter_arcs, link_arcs
+from .elements import Arcs, demand_arcs, emitter_arcs, link_arcs, may_force_open
 from .system import BACKWARD, FORWARD, HIGH, LOW, STATUS_FLOW, Box, System
 
 _FLOW_SLACK, _FLOW_SLACK_PER_LINK = 1e-7, 5e-10
@@ -76,7 +76,9 @@ def _one_case(problem: ValveProblem, case: Case) -> tuple[System, Box]:
     # Water runs downhill except through pumps, so no junction lies above the highest source.
     # An inflow is a source of any head that it takes to get past a valve.
     feeding = np.append(network.head[~network.is_junction], network.elevation[leaky])
-    top = np.inf if (demand < 0).any() else feeding.max() + arcs.lift.sum() + _HEAD_MARGIN
+    # A pressure-driven demand seeps backwards, enough to lift a junction behind a closed valve.
+    highest = np.append(feeding, air).max()
+    top = np.inf if (demand < 0).any() else highest + arcs.lift.sum() + _HEAD_MARGIN
     head = np.stack([case.min_head, np.minimum(case.max_head, top)], axis=1)
     head[~network.is_junction] = network.head[~network.is_junction, None]
     head = np.concatenate([head[nodes], np.stack([air, air], axis=1)])
@@ -106,6 +108,7 @@ def _one_case(problem: ValveProblem, case: Case) -> tuple[System, Box]:
         head_slack=arcs.head_slack,
         held_node=place[arcs.held_node],
         held_head=arcs.held_head,
+        forced_open=np.full(len(kept), may_force_open(network)),
         node=np.append(nodes, np.full(len(air), -1)),
         node_case=np.zeros(len(head), dtype=np.int64),
         is_junction=np.append(network.is_junction[nodes], np.zeros(len(air), dtype=bool)),

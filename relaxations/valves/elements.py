@@ -78,6 +78,15 @@ def link_arcs(problem: ValveProblem, network: Network) -> Arcs:
     return arcs
 
 
+def may_force_open(network: Network) -> bool:
+    """EPANET opens a PRV, whatever its setting, if nothing fixes the head at its inlet.
+
+    Neither an inflow nor an active PSV does, and a new valve may leave no other supply.
+    """
+    sustaining = (network.link_kind == LinkKind.PSV) & (network.mode == LinkMode.REGULATING)
+    return bool(sustaining.any() or (network.demand < 0).any())
+
+
 def emitter_arcs(network: Network, nodes: Ints) -> Arcs:
     """Arcs from junctions to the air at their elevation. EPANET lets an emitter draw water in."""
     curve = np.zeros(len(nodes), CURVE)
@@ -161,8 +170,7 @@ def _valve(arcs: Arcs, network: Network, link: int, keeps_setting: bool) -> None
     elif regulating and kind in (LinkKind.PRV, LinkKind.PSV):
         _one_way(arcs, link)
         arcs.flow[link, FORWARD] = _ONWARD[FORWARD]
-        # EPANET forces open a PRV that only inflows feed, whatever its setting.
-        if keeps_setting and not (network.demand < 0).any():
+        if keeps_setting:
             node = (network.end if kind == LinkKind.PRV else network.start)[link]
             arcs.held_node[link], arcs.held_head[link] = node, network.elevation[node] + setting
 

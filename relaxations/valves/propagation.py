@@ -119,7 +119,7 @@ def _revise(system: System, box: Box, span: Floats, arc: int, low: float, high: 
         if system.held_node[arc] == start and piece == FORWARD:
             s1 = min(s1, held + STATUS_HEAD)
         elif system.held_node[arc] == end and piece != BACKWARD:
-            if piece == PLAIN or q0 > shut:
+            if q0 > shut if piece == FORWARD else not system.forced_open[arc]:
                 e1 = min(e1, held + STATUS_HEAD)
             if piece == FORWARD:
                 e0 = max(e0, held - STATUS_HEAD)

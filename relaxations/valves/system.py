@@ -45,6 +45,8 @@ class System(NamedTuple):
     held_node: Ints
     """The outlet of an existing PRV or the inlet of a PSV whose setting stays; else -1."""
     held_head: Floats
+    forced_open: Bools
+    """Whether EPANET may leave an existing PRV open with its outlet above the setting."""
 
     node: Ints
     """The network's node behind each head; -1 for the air that an emitter or demand feeds."""
