@@ -7,13 +7,13 @@ each row that the sign of y selects (Neumaier and Shcherbina 2004). HiGHS only p
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import highspy
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..data.arrays import Floats, Ints
+from ..data.arrays import Floats
 
 _ROUNDING = 1e-12
 """Charged on the sum of the magnitudes of a bound's terms, to cover floating-point error."""
@@ -48,11 +48,10 @@ class Outcome:
 
 
 class SafeLP:
-    """Minimise one cost after another over a program that changes a little in between."""
+    """Minimise one cost after another over a program, each from the last one's basis."""
 
     def __init__(self, program: LinearProgram, *, scale: bool = True) -> None:
         """A program in well-chosen units is solved faster without `scale`."""
-        self.solves = 0
         self._highs = highspy.Highs()
         self._highs.setOptionValue("output_flag", False)
         self._highs.setOptionValue("presolve", "off")
@@ -61,16 +60,9 @@ class SafeLP:
         if not scale:
             self._highs.setOptionValue("simplex_scale_strategy", 0)
         self.program = program
-        self.load(program, warm=False)
-
-    def load(self, program: LinearProgram, *, warm: bool = True) -> None:
-        """Replace the program. With `warm`, one of the same shape starts from the last basis."""
         if not (np.isfinite(program.low).all() and np.isfinite(program.high).all()):
             raise ValueError("a safe bound needs a finite range for every variable")
         matrix = program.matrix
-        basis = self._highs.getBasis() if warm else None
-        reusable = matrix.shape == self.program.matrix.shape
-        self.program = replace(program, low=program.low.copy(), high=program.high.copy())
         rows, columns = matrix.shape
         self._transposed = matrix.T
         self._columns = np.arange(columns, dtype=np.int32)
@@ -85,17 +77,6 @@ class SafeLP:
             *(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data),
             np.zeros(columns, dtype=np.int32),
         )
-        if basis is not None and basis.valid and reusable:
-            self._highs.setBasis(basis)
-
-    def set_bounds(self, columns: Ints, low: Floats, high: Floats) -> None:
-        """Give some variables new finite ranges."""
-        self.program.low[columns], self.program.high[columns] = low, high
-        reach = np.maximum(np.abs(low), np.abs(high))
-        if (reach > self._reach[columns]).any():
-            self._reach[columns] = np.maximum(self._reach[columns], reach)
-            self._row_reach = abs(self.program.matrix) @ self._reach
-        self._highs.changeColsBounds(len(columns), columns.astype(np.int32), low, high)
 
     def minimise(self, cost: Floats, seconds: float = math.inf) -> Outcome:
         """A proven lower bound on cost'x, which is merely weaker if the solver fails or stops."""
@@ -104,7 +85,6 @@ class SafeLP:
             return Outcome(math.inf)
         duals, point = np.zeros(len(program.row_low)), None
         if self._status != highspy.HighsStatus.kError and len(cost):
-            self.solves += 1
             highs.changeColsCost(len(cost), self._columns, cost)
             highs.setOptionValue("time_limit", highs.getRunTime() + seconds)
             highs.run()

@@ -3,7 +3,8 @@ import pytest
 
 from pipebound.hydraulics.laws import pipe_law
 from pipebound.hydraulics.quadratic import quadratic_law
-from pipebound.relaxations.envelopes import enclose, envelope
+from pipebound.relaxations.curves import curves_of, intercepts
+from pipebound.relaxations.envelopes import side_slope
 
 from support import random_network
 
@@ -24,15 +25,18 @@ def test_lines_enclose_the_law_and_touch_it(make_law, friction, minor_losses, re
     rng = np.random.default_rng(0)
     low, high = np.sort(rng.uniform(-reach, reach, (2, network.link_count)), axis=0)
     any_slopes = law.slope(rng.uniform(low, high, (3, network.link_count))).T
-    for lines in envelope(law, low, high), enclose(law, low, high, any_slopes):
-        values = sampled(law, low, high, lines.slope)
-        assert (lines.below <= values.min(axis=0)).all()
-        assert (lines.above >= values.max(axis=0)).all()
-        assert lines.above - lines.below == pytest.approx(np.ptp(values, axis=0), 1e-4, 1e-9)
-
-
-def test_an_infinite_range_is_refused():
-    network = random_network(0)
-    ones = np.ones(network.link_count)
-    with pytest.raises(ValueError, match="finite"):
-        envelope(pipe_law(network), -ones, np.inf * ones)
+    pipes = list(zip(curves_of(law), low, high, strict=True))
+    hull_slopes = [
+        [side_slope(*pipe, side, share) for side in (-1, 1) for share in (0.0, 0.5, 1.0)]
+        for pipe in pipes
+    ]
+    slopes = np.hstack([hull_slopes, any_slopes])
+    lines = [
+        [intercepts(curve, slope, first, last) for slope in row]
+        for (curve, first, last), row in zip(pipes, slopes, strict=True)
+    ]
+    below, above = np.moveaxis(lines, -1, 0)
+    values = sampled(law, low, high, slopes)
+    assert (below <= values.min(axis=0)).all()
+    assert (above >= values.max(axis=0)).all()
+    assert above - below == pytest.approx(np.ptp(values, axis=0), 1e-4, 1e-9)

@@ -19,11 +19,10 @@ def optimum(program, cost):
     return milp(cost, constraints=rows, bounds=(program.low, program.high)).fun
 
 
-def test_bounds_meet_the_optimum_from_below_as_costs_and_programs_change():
+def test_bounds_meet_the_optimum_from_below_as_costs_change():
     rng = np.random.default_rng(0)
-    lp = SafeLP(random_program(rng))
     for _ in range(5):
-        lp.load(program := random_program(rng))
+        lp = SafeLP(program := random_program(rng))
         for cost in rng.normal(size=(3, 12)):
             assert 0 <= optimum(program, cost) - lp.minimise(cost).bound < 1e-7
 
@@ -34,15 +33,10 @@ def test_a_solve_without_time_still_gives_a_true_bound():
     assert -np.inf < SafeLP(program).minimise(cost, seconds=0).bound <= optimum(program, cost)
 
 
-def test_infeasibility_is_certified_and_can_be_undone():
+def test_infeasibility_is_certified():
     rng = np.random.default_rng(2)
-    program, cost = random_program(rng), rng.normal(size=12)
-    lp = SafeLP(program)
-    before = lp.minimise(cost).bound
-    lp.set_bounds(np.arange(12), np.full(12, 0.9), np.ones(12))
-    assert lp.minimise(cost).bound == np.inf
-    lp.set_bounds(np.arange(12), program.low, program.high)
-    assert lp.minimise(cost).bound == pytest.approx(before)
+    program = replace(random_program(rng), low=np.full(12, 0.9))
+    assert SafeLP(program).minimise(rng.normal(size=12)).bound == np.inf
 
 
 def test_an_unbounded_variable_is_refused():

@@ -14,7 +14,6 @@ from pipebound.data.valve_problem import ValveProblem
 from pipebound.hydraulics.check import judge
 from pipebound.relaxations.valves.assembly import assemble
 from pipebound.relaxations.valves.core import loop_core
-from pipebound.relaxations.valves.ranges import valve_ranges
 from pipebound.relaxations.valves.tightening import Tightener
 from pipebound.relaxations.valves.tree import Tree
 from pipebound.runs.valves.proof import prove
@@ -75,18 +74,25 @@ def accepted_plans(problem, rng, tries):
             yield verdict.objective, plan
 
 
-def assert_within(ranges, problem, plan):
-    for limits, state in zip(ranges, valve_states(problem, plan), strict=True):
-        network = state.network
-        nodes = network.served
-        links = network.is_open & ~np.isnan(state.head[network.start])
-        drop = state.head[network.start] - state.head[network.end]
-        for low, value, high, where in (
-            (limits.head_low, state.head, limits.head_high, nodes),
-            (limits.flow_low, state.flow, limits.flow_high, links),
-            (limits.drop_low, drop, limits.drop_high, links),
-        ):
-            assert ((low <= value) & (value <= high))[where].all()
+def tightened(problem, cutoff, rounds):
+    system, box = assemble(problem)
+    tightener = Tightener(system)
+    for _ in range(rounds):
+        assert all(estimate.bound < math.inf for estimate in tightener.round(box, cutoff))
+    return system, box
+
+
+def assert_within(system, box, problem, plan):
+    states = valve_states(problem, plan)
+    head = np.array([state.head for state in states])[system.node_case, system.node]
+    flow = np.array([state.flow for state in states])[system.arc_case, system.link]
+    blur = np.array([-system.flow_slack, system.flow_slack])
+    for ranges, value, where in (
+        (box.head, head, system.is_junction),
+        (box.hull(box.flow) + blur, flow, system.link >= 0),
+        (box.hull(box.drop), head[system.start] - head[system.end], system.link >= 0),
+    ):
+        assert ((ranges[:, 0] <= value) & (value <= ranges[:, 1]))[where].all()
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
@@ -95,10 +101,10 @@ def test_tightening_keeps_every_state_that_epanet_accepts(variant, seed=1):
     plans = sorted(accepted_plans(problem, np.random.default_rng(seed), 25), key=lambda p: p[0])
     assert len(plans) >= 3
     for cutoff, _ in plans[0], plans[-1]:
-        ranges = valve_ranges(problem, cutoff, rounds=3)
+        system, box = tightened(problem, cutoff, rounds=3)
         for objective, plan in plans:
             if objective <= cutoff:
-                assert_within(ranges, problem, plan)
+                assert_within(system, box, problem, plan)
 
 
 def holds_state(problem, plan):
@@ -124,10 +130,10 @@ def test_the_pieces_allow_for_epanets_numerical_error(variant, seed=10):
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_ranges_without_valves_close_in_on_epanets_state(variant, seed=2):
     problem = make_problem(variant, seed, count=0)
-    ranges = valve_ranges(problem, 1000, rounds=8)
-    assert_within(ranges, problem, ValvePlan())
+    system, box = tightened(problem, 1000, rounds=8)
+    assert_within(system, box, problem, ValvePlan())
     if variant in (*SHAPES, "nothing", "closed pipe", "inflow", "TCV", "PBV", "load cases"):
-        assert (ranges[0].head_high - ranges[0].head_low).max() < 2e-3
+        assert np.ptp(box.head, axis=1).max() < 2e-3
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
