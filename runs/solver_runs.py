@@ -13,6 +13,13 @@ BonminAlgorithm = Literal["B-BB", "B-OA", "B-QG", "B-Hyb", "B-Ecp"]
 
 _LONGEST = 3600.0
 """Seconds after which a solver is stopped in a run without a time limit."""
+_DIVING = {
+    "heuristic_dive_fractional": "yes",
+    "heuristic_dive_vectorLength": "yes",
+    "heuristic_feasibility_pump": "yes",
+    "variable_selection": "most-fractional",
+}
+"""Relaxations spread a decision thinly over many binaries, so the tree alone finds one late."""
 
 
 def bonmin_options(run: Run[Any], solver: str, algorithm: BonminAlgorithm) -> dict[str, Any]:
@@ -21,6 +28,8 @@ def bonmin_options(run: Run[Any], solver: str, algorithm: BonminAlgorithm) -> di
         return {}
     prefix = "" if solver == "bonmin" else "bonmin."
     options: dict[str, Any] = {f"{prefix}algorithm": algorithm}
+    if solver == "bonmin":
+        options |= _DIVING
     if math.isfinite(run.evaluations_left):
         options[f"{prefix}node_limit"] = int(run.evaluations_left)
     return options

@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from pipebound.data.errors import HydraulicError
 from pipebound.data.inp.reader import parse_network
 from pipebound.data.inp.simulator import simulate_epanet
 from pipebound.data.valve_problem import ValveProblem
+from pipebound.hydraulics.valves.tuning import Tuner
 
 from support import random_network_text
 
@@ -53,3 +55,13 @@ def site(problem, pipe, downstream):
     network = problem.network
     wanted = network.link(pipe), network.node(downstream)
     return next(s for s in problem.sites if (s.link, s.downstream) == wanted)
+
+
+def best_settings(problem, sites, start=None):
+    """Tuned settings at `sites`, or None if none were found that keep the limits."""
+    try:
+        tuner = Tuner(problem)
+        tuned = tuner.tune(sites, None if start is None else tuner.drops(start))
+        return tuner.plan(tuned) if tuned.feasible else None
+    except HydraulicError:
+        return None

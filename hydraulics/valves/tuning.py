@@ -152,19 +152,3 @@ class Tuner:
                 reach[swinging] = np.maximum(np.abs(step), np.abs(last))[swinging] / 2
                 drops, last = np.maximum(response.drop + step, 0), step
         return best
-
-
-def best_settings(
-    problem: ValveProblem, sites: Sequence[Site], start: ValvePlan | None = None
-) -> ValvePlan | None:
-    """Locally optimal settings at `sites`, or None if none were found that keep the limits.
-
-    `start` has its valves at `sites`, in that order, and may be infeasible. For many calls on
-    one problem, keep a `Tuner`.
-    """
-    try:
-        tuner = Tuner(problem)
-        tuned = tuner.tune(sites, None if start is None else tuner.drops(start))
-        return tuner.plan(tuned) if tuned.feasible else None
-    except HydraulicError:
-        return None

@@ -7,13 +7,13 @@ import pyomo.environ as pyo
 
 from ...hydraulics.loops.basis import live_links
 from ..friction import LITRE, Term, positive_part, signed_power
-from .case import CaseBuilder, bounded, sparse_variables
+from .case import COVERING, CaseBuilder, bounded, sparse_variables
 
 
 def add_variables(case: CaseBuilder) -> None:
     """Heads and flows in their ranges, and empty holders for what links and junctions add."""
     network, block, ranges, state = case.network, case.block, case.ranges, case.reference
-    for name in ("head", "flow", "drop", "back", "faint_loss", "leak", "share"):
+    for name in ("head", "flow", "drop", "back", "faint_loss", "leak", "share", "spill"):
         block.add_component(name, sparse_variables())
     block.shut, block.throttling = sparse_variables(pyo.Binary), sparse_variables(pyo.Binary)
     for name in ("balance", "energy", "emitter", "delivery"):
@@ -35,8 +35,10 @@ def add_balances(case: CaseBuilder) -> None:
         inflows[network.start[link]].append(-case.flow(link))
         inflows[network.end[link]].append(case.flow(link))
     for node in np.flatnonzero(network.served).tolist():
-        drawn = _delivered(case, node) + _leak(case, node)
-        case.block.balance[network.node_ids[node]] = sum(inflows[node]) == drawn
+        drawn = _delivered(case, node) + _leak(case, node) + sum(case.spills.get(node, ()))
+        play = float(case.ranges.seepage[node]) if case.fidelity is COVERING else 0.0
+        row = (-play, sum(inflows[node]) - drawn, play) if play else sum(inflows[node]) == drawn
+        case.block.balance[network.node_ids[node]] = row
 
 
 def _leak(case: CaseBuilder, node: int) -> Term:

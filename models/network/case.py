@@ -9,12 +9,12 @@ import pyomo.environ as pyo
 
 from ...data.network import Network
 from ...data.state import State
-from ...data.units import CUBIC_FOOT, FOOT
+from ...data.units import FOOT
 from ...hydraulics.laws import PipeLaw
 from ...hydraulics.quadratic import QuadraticLaw
-from ..friction import LITRE, SMOOTHING, Term
+from ..friction import SMOOTHING, Term
 from ..solvers import Model
-from .ranges import Ranges
+from .ranges import BACKFLOW, Ranges
 
 
 class Fidelity(NamedTuple):
@@ -29,7 +29,7 @@ class Fidelity(NamedTuple):
 
 
 SMOOTH = Fidelity(SMOOTHING, 0.0, 0.0)
-COVERING = Fidelity(0.0, 1e-4 * CUBIC_FOOT / LITRE, 5e-4 * FOOT)
+COVERING = Fidelity(0.0, BACKFLOW, 5e-4 * FOOT)
 """The laws as they are, with the tolerances within which EPANET leaves a valve's state alone."""
 
 
@@ -45,6 +45,8 @@ class CaseBuilder:
     fidelity: Fidelity
     frozen: list[str] = field(default_factory=list)
     """Links whose state the model cannot change."""
+    spills: dict[int, list[Term]] = field(default_factory=dict)
+    """By node: backflow (L/s) that leaves a valve's outlet and never reaches this inlet."""
 
     @property
     def network(self) -> Network:

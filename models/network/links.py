@@ -16,6 +16,7 @@ import pyomo.environ as pyo
 
 from ...data.arrays import Floats
 from ...data.network import LinkKind, LinkMode
+from ...data.units import CUBIC_FOOT, FOOT
 from ...hydraulics.laws import MINOR_CONSTANT, PipeLaw
 from ...hydraulics.pumps import PointCurve, pump_curve
 from ...hydraulics.quadratic import QuadraticLaw
@@ -26,6 +27,8 @@ _STILL = 0.003
 """L/s below which a link of the reference state counts as closed."""
 _HELD = 1e-4
 """Metres above which it counts as holding a head."""
+_OPEN_VALVE = 1e-6 * FOOT / CUBIC_FOOT * LITRE
+"""Metres for each L/s that EPANET takes in an open valve without a minor loss."""
 _FAINT = 1e-8
 """Metres of loss at 1 L/s: ten times what SCIP takes for zero."""
 
@@ -60,6 +63,14 @@ class _Link:
         case = self.case
         allowed = case.ranges.most(self.index, -sign) * (1 - switch) + case.fidelity.backflow
         case.block.switching.add(sign * case.flow(self.index) >= -allowed)
+
+    def spill(self, role: int | str, sign: int, switch: Term) -> None:
+        """0 ≤ spill ≤ backflow·switch: EPANET loses what runs back through a throttling PRV."""
+        case, most = self.case, self.case.fidelity.backflow
+        if most:
+            spill = bounded(case.block.spill[self.key(role)], 0, most, 0)
+            case.block.switching.add(spill <= most * switch)
+            case.spills.setdefault(case.ends(self.index, sign)[0], []).append(spill)
 
     def closure(self, role: int | str, sign: int, present: Term = 1) -> Term:
         """sign·q ≤ Q·(1 - shut) and 0 ≤ back ≤ M·shut: only a closed link holds a back head."""
@@ -102,6 +113,7 @@ def add_link(case: CaseBuilder, index: int, valves: Mapping[int, Term], reversib
     link = _Link(case, index, float(head[start] - head[end] - pyo.value(loss)))
     for sign, valve in valves.items():
         link.one_way(sign, valve)
+        link.spill(sign, sign, valve)
         loss += link.drop(sign, sign, valve)
         if not reversible:
             loss += link.closure(sign, sign, valve)
@@ -161,6 +173,8 @@ def _regulation(link: _Link) -> Term:
     play = case.fidelity.head_play
     block.switching.add(excess >= -span * (1 - throttling) - play)
     block.switching.add(excess <= span * shut + play)
+    if kind == LinkKind.PRV:
+        link.spill("own", 1, throttling)
     return link.drop("own", 1, throttling)
 
 
@@ -191,6 +205,9 @@ def _loss(case: CaseBuilder, index: int) -> Term:
     loss = pipe_loss(law, 0, flow, smoothing)
     if kind == LinkKind.PBV and regulates and pyo.value(loss) < setting:
         return setting
+    if not smoothing and not network.is_pipe[index] and not law.loss(np.ones(1)).item():
+        ends = (_OPEN_VALVE * end for end in (flow.lb, flow.ub, flow.value))
+        return bounded(case.block.faint_loss[network.link_ids[index]], *ends)
     if not smoothing and _is_faint(law):
         ends = (pipe_loss(law, 0, end, 0) for end in (flow.lb, flow.ub, flow.value))
         return bounded(case.block.faint_loss[network.link_ids[index]], *ends)

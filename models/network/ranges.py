@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -10,10 +11,15 @@ from ...data.arrays import Floats
 from ...data.network import LinkKind, Network
 from ...data.problem import Case
 from ...data.state import State
+from ...data.units import CUBIC_FOOT, FOOT
 from ...hydraulics.laws import Law
 from ...hydraulics.loops.basis import live_links, loop_basis
 from ..friction import LITRE
 
+SEEPAGE = 1e-8 * CUBIC_FOOT / FOOT / LITRE
+"""L/s for each metre of head that EPANET lets through a closed link, or past a demand's limits."""
+BACKFLOW = 1e-4 * CUBIC_FOOT / LITRE
+"""L/s that must run backwards through a valve before EPANET closes it."""
 _HEADROOM = 100.0
 """Metres above today's highest head, assumed where physics gives no ceiling."""
 _CEILING_MARGIN = 0.01
@@ -30,6 +36,8 @@ class Ranges:
     backward: Floats
     branch_flow: Floats
     """The flow of a link that the demands alone decide; NaN elsewhere."""
+    seepage: Floats
+    """By node: the most L/s by which EPANET's seepage upsets the mass balance."""
     assumptions: tuple[str, ...]
     """The ends that are not proven, if there are any."""
 
@@ -40,7 +48,12 @@ class Ranges:
     def most(self, link: int, sign: int) -> float:
         """The most flow in one direction."""
         reach = float((self.forward if sign > 0 else self.backward)[link])
-        return max(float(np.fmin(reach, sign * self.branch_flow[link])), 0.0)
+        return max(float(np.fmin(reach, sign * self.branch_flow[link] + self.stray)), 0.0)
+
+    @cached_property
+    def stray(self) -> float:
+        """The most L/s that seepage and the backflow of valves add to any flow."""
+        return float(self.seepage.sum()) + BACKFLOW * len(self.forward)
 
 
 def case_ranges(case: Case, law: Law, reference: State) -> Ranges:
@@ -88,7 +101,19 @@ def case_ranges(case: Case, law: Law, reference: State) -> Ranges:
     if not leaky.any() and network.pressure_driven is None:
         basis = loop_basis(network)
         branch_flow[basis.is_branch] = basis.base_flow[basis.is_branch] / LITRE
-    return Ranges(low, high, reach[0] / LITRE, reach[1] / LITRE, branch_flow, tuple(assumptions))
+    forward, backward = reach / LITRE
+    seepage = _seepage(network, low, high)
+    return Ranges(low, high, forward, backward, branch_flow, seepage, tuple(assumptions))
+
+
+def _seepage(network: Network, low: Floats, high: Floats) -> Floats:
+    closed = ~network.is_open
+    ways = np.bincount(np.append(network.start[closed], network.end[closed]), minlength=len(low))
+    heads = np.append(low, high)
+    if rule := network.pressure_driven:
+        ways += network.demand > 0
+        heads = np.append(heads, network.elevation[network.served] + rule.minimum)
+    return np.asarray(SEEPAGE * ways * network.served * np.ptp(heads[np.isfinite(heads)]))
 
 
 def _passable(network: Network, reach: Floats, pressure: Floats) -> Floats:

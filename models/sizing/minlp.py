@@ -92,7 +92,7 @@ def _builder(
     law, state = pipe_law(network), replace(state, network=network)
     ranges = case_ranges(replace(case, network=network, min_head=floor), law, state)
     if _has_one_supply(network):  # water runs only downhill, so no pipe carries more than all
-        total = network.demand.sum() / LITRE * (1 + 1e-9)
+        total = network.demand.sum() / LITRE * (1 + 1e-9) + ranges.stray
         forward, backward = ranges.forward.clip(max=total), ranges.backward.clip(max=total)
         ranges = replace(ranges, forward=forward, backward=backward)
     return CaseBuilder(block, law, ranges, state, COVERING if covering else SMOOTH)

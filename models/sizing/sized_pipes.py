@@ -9,16 +9,14 @@ import pyomo.environ as pyo
 
 from ...data.network import LinkKind
 from ...data.sizing_problem import SizingProblem
-from ...data.units import CUBIC_FOOT, FOOT
 from ...hydraulics.laws import pipe_law
 from ..friction import LITRE, Term, pipe_loss
 from ..network.case import COVERING, CaseBuilder, bounded, sparse_variables
+from ..network.ranges import SEEPAGE
 
 _STILL = 1e-6
 _FAINT = 1e-8
 """Metres of loss at 1 L/s: ten times what SCIP takes for zero."""
-_SEEPAGE = 1e-8 * CUBIC_FOOT / FOOT / LITRE
-"""L/s that EPANET lets through a closed pipe for each metre of head across it."""
 
 
 class SizedPipes:
@@ -67,7 +65,7 @@ class SizedPipes:
         optional = len(built) < len(choose)
         if optional and case.fidelity is COVERING:  # beside a thin pipe, this moves the heads
             seepage = case.block.seepage[name]
-            flow -= self._part(seepage, choose[0], _SEEPAGE * least, _SEEPAGE * most, flow.value)
+            flow -= self._part(seepage, choose[0], SEEPAGE * least, SEEPAGE * most, flow.value)
         case.block.capacity.add(flow <= sum(forward[size] * x for size, x in built.items()))
         case.block.capacity.add(flow >= -sum(backward[size] * x for size, x in built.items()))
         if split:

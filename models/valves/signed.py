@@ -34,7 +34,7 @@ def valve_model(
     """
     start = with_named_pipes(problem, start or operation_of(problem))
     model = _build(problem, problem.sites, start, COVERING if covering else SMOOTH)
-    add_placement_limits(model, problem)
+    add_placement_limits(model, problem, optional=covering)
     if (
         covering
         and problem.headloss == "exact"
@@ -62,15 +62,16 @@ def valve_setting_model(problem: ValveProblem, *, start: Operation | None = None
     return model
 
 
-def add_placement_limits(model: Model, problem: ValveProblem) -> None:
+def add_placement_limits(model: Model, problem: ValveProblem, *, optional: bool = False) -> None:
     """At most one valve on a pipe, exactly one on those of `at`, and at most `count` in all.
 
-    Eck and Mevissen's equations 7 and 8.
+    Eck and Mevissen's equations 7 and 8. With `optional`, a pipe of `at` may go without a
+    valve, which the check allows too.
     """
     by_pipe: dict[str, list[Term]] = {}
     for (pipe, _), valve in model.valve.items():
         by_pipe.setdefault(pipe, []).append(valve)
-    least = None if problem.at is None else 1
+    least = None if problem.at is None or optional else 1
     model.one_valve_a_pipe = pyo.Constraint(
         list(by_pipe), rule=lambda _, pipe: (least, sum(by_pipe[pipe]), 1)
     )

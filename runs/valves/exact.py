@@ -25,13 +25,6 @@ _GAIN = 1e-3
 """Metres of pressure sum by which one setting model must beat another."""
 _ON_THE_EDGE = 1e-3
 """Metres or L/s within which a point suits both states of a valve."""
-_DIVING = {
-    "heuristic_dive_fractional": "yes",
-    "heuristic_dive_vectorLength": "yes",
-    "heuristic_feasibility_pump": "yes",
-    "variable_selection": "most-fractional",
-}
-"""Relaxations spread the valves thinly over many pipes, so the tree alone finds plans late."""
 
 
 def bonmin(
@@ -46,8 +39,6 @@ def bonmin(
     start = starting_operation(problem, run)
     model = (paper_valve_model if formulation == "paper" else valve_model)(problem, start=start)
     options = bonmin_options(run, solver, algorithm)
-    if solver == "bonmin":
-        options |= _DIVING
     job = _Job(problem, run, formulation, solver, retune=_is_foreign(problem, formulation))
     report(problem, run, start)
     job.conclude(model, job.search(model, options))

@@ -51,6 +51,7 @@ def report(
     with suppress(OutOfBudgetError, HydraulicError):
         if problem.at is None:
             operation = replace(operation, sites=_working_sites(problem, operation))
+        operation = with_named_pipes(problem, operation)
         plan = operation.plan(problem)
         if _submit(problem, run, plan) and not retune:
             return

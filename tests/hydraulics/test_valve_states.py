@@ -3,7 +3,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.optimize import linprog
-from valve_support import ELEMENTS, network_with, roomy_problem, site, written
 
 import pipebound
 from pipebound.data.inp.reader import read_network
@@ -20,9 +19,10 @@ from pipebound.hydraulics.valves.quadratic_states import quadratic_states
 from pipebound.hydraulics.valves.settings import plan_gates
 from pipebound.hydraulics.valves.small_lp import Response, best_steps
 from pipebound.hydraulics.valves.steady import Steady
-from pipebound.hydraulics.valves.tuning import Tuner, best_settings
+from pipebound.hydraulics.valves.tuning import Tuner
 
 from support import random_network
+from valve_support import ELEMENTS, best_settings, network_with, roomy_problem, site, written
 
 
 def solved(network, gates=()):

@@ -9,20 +9,20 @@ import pytest
 import pipebound
 from pipebound.data.catalog import Catalog
 from pipebound.data.errors import InputError
-from pipebound.data.inp.reader import read_network
+from pipebound.data.inp.reader import parse_network, read_network
 from pipebound.data.network import LoadCase
 from pipebound.data.sizing_problem import SizingProblem
 from pipebound.data.solutions import ValvePlan
 from pipebound.data.valve_problem import ValveProblem
 from pipebound.hydraulics.check import judge
 from pipebound.hydraulics.laws import pipe_law
-from pipebound.hydraulics.valves.tuning import best_settings
 from pipebound.relaxations.curves import curves_of
 from pipebound.relaxations.moments.fit import fit_parabola
 from pipebound.runs.sizing.sdp import sdp as sizing_sdp
 from pipebound.runs.valves.sdp import sdp
 
 from support import INPUTS, random_network, run_here
+from valve_support import best_settings
 
 SHAPES = [
     {},
@@ -162,3 +162,13 @@ def test_sizing_bounds_stay_below_the_enumerated_optimum(seed):
     assert problem.cost(by_cost[0]) < first <= second * (1 + 1e-5)
     assert run.bound <= optimum <= run.objective
     assert run_here(sizing_sdp, problem, {"iterations": 3, "search": False}).bound <= optimum
+
+
+def test_the_seepage_of_an_unbuilt_pipe_is_allowed_for():
+    """It lifts the head by centimetres, and only with it does the design keep its limits."""
+    pipes = "[PIPES]\nP R A 500 8 120\nQ R A 500 8 120\n[OPTIONS]\nUnits LPS\n[END]"
+    network = parse_network(f"[JUNCTIONS]\nA 0 0.02\n[RESERVOIRS]\nR 60\n{pipes}", "thin")
+    problem = SizingProblem(network, Catalog({0: 0, 8: 1}), pipes=["Q"], min_pressure=0)
+    margin = judge(problem, problem.design(np.zeros(1, dtype=int))).check.pressure_margin_m
+    problem = SizingProblem(network, problem.catalog, pipes=["Q"], min_pressure=margin)
+    assert run_here(sizing_sdp, problem, {"search": False}).bound <= 0

@@ -6,7 +6,6 @@ import random
 from pathlib import Path
 
 import pytest
-from study_support import descend, largest, register, study
 
 from pipebound import InputError, benchmark, register_method
 from pipebound.data.generator import generate
@@ -14,6 +13,8 @@ from pipebound.data.problem_file import SHIPPED
 from pipebound.runs.studies import instances
 from pipebound.runs.studies.plan import plan_study
 from pipebound.runs.studies.study_file import shipped_studies
+
+from study_support import descend, largest, register, study
 
 TEXT = """
 title = "Étude"

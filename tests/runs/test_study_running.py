@@ -11,7 +11,6 @@ from pathlib import Path
 
 import psutil
 import pytest
-from study_support import study
 
 from pipebound import InputError, Result, benchmark
 from pipebound.hydraulics.check import judge
@@ -19,6 +18,8 @@ from pipebound.runs.studies import running
 from pipebound.runs.studies.folder import StudyFolder
 from pipebound.runs.studies.results import load_study
 from pipebound.runs.studies.running import run_study
+
+from study_support import study
 
 CHAIN = ("descend", {"method": "descend", "start": "descend", "options": {"step": 2}})
 SAME = ["key", "label", "seed", "outcome", "objective", "evaluations"]

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from valve_support import site, written
 
 import pipebound
 from pipebound.data.errors import UnsupportedError
@@ -11,11 +10,12 @@ from pipebound.data.solution_states import valve_states
 from pipebound.data.solutions import ValvePlan
 from pipebound.data.valve_problem import ValveProblem
 from pipebound.hydraulics.check import judge
-from pipebound.hydraulics.valves.tuning import Tuner, best_settings
+from pipebound.hydraulics.valves.tuning import Tuner
 from pipebound.runs.valves import auto
 from pipebound.runs.valves.findings import findings
 
 from support import run_here
+from valve_support import best_settings, site, written
 
 DAY = "[PATTERNS]\n1 0.5 1 1.5 1\n[TIMES]\nDuration 3\n"
 UNITS = {

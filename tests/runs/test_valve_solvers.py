@@ -11,10 +11,10 @@ from pipebound.data.network import LoadCase
 from pipebound.data.solutions import ValvePlan
 from pipebound.data.valve_problem import ValveProblem
 from pipebound.hydraulics.check import judge
-from pipebound.hydraulics.valves.tuning import best_settings
 from pipebound.runs.valves.exact import bonmin, ipopt, scip
 
 from support import INPUTS, RecordingRun, random_network, run_here
+from valve_support import best_settings
 
 BASE = (INPUTS / "base.inp").read_text()
 
