@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ..data.network import Friction
 from ..hydraulics.laws import LAMINAR_END, TURBULENT_START, Law, PipeLaw
 from ..hydraulics.quadratic import QuadraticLaw
-from .sizing.compiled import compiled, step
+from .compiled import compiled, step
 
 _TERMS = ("offset", "scale", "power", "linear", "square", "reynolds", "roughness", "knee")
 CURVE = np.dtype([(name, np.float64) for name in _TERMS])

@@ -4,8 +4,8 @@ A slope is only a choice. Its intercepts come from the extremes of loss - slope 
 lines hold for any slope, also across zero flow and Darcy-Weisbach's transition.
 """
 
+from .compiled import compiled
 from .curves import Curve, loss_at, slope_at
-from .sizing.compiled import compiled
 
 _TURNING_SHARE = 0.41
 """A line from the curve at flow -q touches it near 0.41 q: at √2 - 1 if the law is a square."""

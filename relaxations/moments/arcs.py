@@ -166,14 +166,17 @@ def _least_power(part: _Part, switch: Any, position: Any, least_drop: Any) -> An
     )
 
 
-def add_balances(model: Any, ends: tuple[Ints, Ints], demand: Floats, fixed: Bools) -> None:
+def add_balances(
+    model: Any, ends: tuple[Ints, Ints], demand: Floats, fixed: Bools, seepage: Floats | None = None
+) -> None:
     """Conserve water (m³/s) and power (m⁴/s) over `model.arc` and `model.head`.
 
         inflow - outflow = demand at each junction
         sum(flow * drop) = sum(fixed head * its outflow) - sum(demand * head)
 
     The second follows from the first, but its moments do not: it is what keeps a relaxation
-    from losing head in one mixture of flows and delivering water in another.
+    from losing head in one mixture of flows and delivering water in another. A junction's demand
+    may be out by its `seepage`.
     """
     inflow: list[Any] = [0] * len(demand)
     for block, start, end in zip(model.arc.values(), *ends, strict=True):
@@ -183,7 +186,12 @@ def add_balances(model: Any, ends: tuple[Ints, Ints], demand: Floats, fixed: Boo
     delivered = 0
     for node, head in model.head.items():
         delivered += head * (inflow[node] if fixed[node] else float(demand[node]))
-        if not fixed[node]:
+        if fixed[node]:
+            continue
+        if seepage is not None and (play := float(seepage[node])):
+            model.balance.add((-play, inflow[node] - float(demand[node]), play))
+            delivered -= play * max(-head.lb, head.ub)
+        else:
             model.balance.add(inflow[node] == float(demand[node]))
     if len(model.arc):
         spent = sum(block.power for block in model.arc.values())

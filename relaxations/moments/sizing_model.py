@@ -50,7 +50,7 @@ def polynomial_sizing_model(system: System, region: Region) -> Any:
     for (arc, option), chosen in model.size.items():
         if (twin := int(arcs.twin[arc])) != arc:
             model.same_size.add(chosen <= sizes.get((twin, option), 0))
-    add_balances(model, (arcs.start, arcs.end), nodes.demand, nodes.fixed)
+    add_balances(model, (arcs.start, arcs.end), nodes.demand, nodes.fixed, nodes.seepage)
 
     model.branch_cost, model.branch_needs = pyo.VarList(), pyo.ConstraintList()
     for node, steps in enumerate(map(slice, nodes.first_step, nodes.first_step[1:])):

@@ -47,6 +47,7 @@ class _Part:
     decision: Ints
     pieces: Floats
     demand: Floats
+    seepage: Floats
     fixed: Bools
     head_low: Floats
     head_high: Floats
@@ -64,7 +65,7 @@ def assemble(problem: SizingProblem, ranges: tuple[Ranges, ...], fold: bool = Tr
     for case, case_ranges in zip(map(accepted, problem.cases), ranges, strict=True):
         table = pipe_table(problem, case)
         single = fold and len(problem.cases) == 1
-        branches = fold_branches(case, table, case_ranges) if single else unfolded(case, table)
+        branches = (fold_branches if single else unfolded)(case, table, case_ranges)
         parts.append(_part(Elements(case.network, branches.core, case_ranges), branches))
         all_branches.append(branches)
 
@@ -115,6 +116,9 @@ def _part(elements: Elements, branches: Branches) -> _Part:
         np.array(elements.decision, dtype=np.int64),
         np.concatenate([batch.table() for batch in elements.batches], axis=1),
         np.append(demand[core], np.zeros(len(outlets))),
+        np.append(
+            np.where(network.is_junction, branches.seepage, 0.0)[core], np.zeros(len(outlets))
+        ),
         np.append(~network.is_junction[core], np.ones(len(outlets), dtype=bool)),
         np.maximum(np.append(ranges.head_low[core], outlets), needed),
         np.append(ranges.head_high[core], outlets),
@@ -140,6 +144,7 @@ def _nodes(parts: list[_Part], arcs: Arcs, datum: float) -> Nodes:
     ends = np.concatenate([arcs.start, arcs.end])
     return Nodes(
         demand=np.concatenate([part.demand for part in parts]),
+        seepage=np.concatenate([part.seepage for part in parts]),
         fixed=np.concatenate([part.fixed for part in parts]),
         case=np.repeat(np.arange(len(parts)), [len(part.demand) for part in parts]),
         first_arc=_firsts(ends, len(fronts)),

@@ -50,9 +50,12 @@ class Branches:
     core: PipeTable
     in_core: Bools
     demand: Floats
+    seepage: Floats
     fronts: dict[int, Front]
     """By root. An empty front proves that no design is feasible."""
     folds: tuple[_Fold, ...] = ()
+    doubt: float = 0.0
+    """The most by which seepage lets a front's design miss a limit, in m or m/s."""
 
     def complete(self, choices: Ints, head: Floats) -> None:
         """Write the cheapest sizes for the roots' entries of `head` into `choices`."""
@@ -64,18 +67,19 @@ class Branches:
                 choices[fold.decision] = size
 
 
-def unfolded(case: Case, table: PipeTable) -> Branches:
+def unfolded(case: Case, table: PipeTable, ranges: Ranges) -> Branches:
     """The load case with every pipe in its core."""
     network = case.network
-    return Branches(table, network.served | ~network.is_junction, network.demand.copy(), {})
+    in_core = network.served | ~network.is_junction
+    return Branches(table, in_core, network.demand.copy(), ranges.seepage.copy(), {})
 
 
 def fold_branches(case: Case, table: PipeTable, ranges: Ranges) -> Branches:
     """Fold every branch in which more head can do no harm and changes no flow."""
-    network, whole = case.network, unfolded(case, table)
+    network, whole = case.network, unfolded(case, table, ranges)
     if network.pressure_driven is not None:
         return whole
-    in_core, demand, fronts = whole.in_core, whole.demand, whole.fronts
+    in_core, demand, seepage, fronts = whole.in_core, whole.demand, whole.seepage, whole.fronts
     others = carrying(network) & ~network.is_pipe
     foldable = network.served & (network.emitter == 0) & (ranges.head_high < case.max_head)
     foldable[network.start[others]] = foldable[network.end[others]] = False
@@ -90,27 +94,34 @@ def fold_branches(case: Case, table: PipeTable, ranges: Ranges) -> Branches:
         return fronts.get(node) or Front(ranges.head_low[[node]], np.zeros(1))
 
     folds: list[_Fold] = []
-    kept, steps = np.ones(len(ends), dtype=bool), 0
+    kept, steps, doubt = np.ones(len(ends), dtype=bool), 0, 0.0
     tips = np.flatnonzero(foldable).tolist()
     while tips and steps < _ALL_STEPS:
         tip = tips.pop()
         if not (foldable[tip] and len(rows[tip]) == 1 and plain[row := min(rows[tip])]):
             continue
         root = sum(ends[row]) - tip
-        loss = table.law.take(np.array([row])).loss(demand[tip])[0]
-        sizes = np.flatnonzero(table.built[row] & (table.capacity[row] >= abs(demand[tip])))
+        law, capacity = table.law.take(np.array([row])), table.capacity[row]
+        loss = law.loss(demand[tip] - seepage[tip])[0]
+        sizes = np.flatnonzero(table.built[row] & (capacity >= abs(demand[tip]) - seepage[tip]))
         front, size = _through(front_at(tip), sizes, loss, table.cost[row], ranges.head_high[root])
         if len(front.head) + len(front_at(root).head) > _MOST_STEPS:
             continue
         fronts[root] = _joined(front_at(root), front)
         fronts.pop(tip, None)
         folds.append(_Fold(root, tip, int(table.decision[row]), front, size, loss))
+        if seepage[tip] and len(size):
+            doubt += (law.loss(demand[tip] + seepage[tip])[0] - loss)[size].max()
+            if np.isfinite(case.max_velocity):
+                doubt += 2 * seepage[tip] * case.max_velocity / capacity[size].min()
         demand[root] += demand[tip]
+        seepage[root] += seepage[tip]
         in_core[tip] = kept[row] = foldable[tip] = False
         rows[root].remove(row)
         tips.append(root)
         steps += len(front.head)
-    return Branches(table.take(np.flatnonzero(kept)), in_core, demand, fronts, tuple(folds))
+    core = table.take(np.flatnonzero(kept))
+    return Branches(core, in_core, demand, seepage, fronts, tuple(folds), doubt)
 
 
 def _through(

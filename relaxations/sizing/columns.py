@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...data.arrays import Bools, Floats, Ints
-from .compiled import compiled, step
+from ..compiled import compiled, step
 from .curves import drop_and_slope, law_of
 from .lagrangian import step_at
 from .system import Region, System

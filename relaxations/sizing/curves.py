@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from ...hydraulics.laws import LAMINAR_END, TURBULENT_START
-from .compiled import step
+from ..compiled import step
 from .system import Pieces
 
 Law = tuple[float, float, float, float, float, float]

@@ -56,6 +56,7 @@ class Designs:
         if verdict.feasible or not self._assembly.branches.folds:
             return True
         hair = max(PRESSURE_TOLERANCE, VELOCITY_TOLERANCE) + 2 * ENGINE_ERROR
+        hair += self._assembly.branches.doubt
         return any(fault.excess > hair for fault in verdict.check.faults)
 
     def _try(self, options: Ints, head: Floats) -> None:

@@ -9,13 +9,9 @@ from numpy.typing import ArrayLike
 
 from ...data.arrays import Floats, Ints
 from ...data.network import Friction, LinkKind, LinkMode, Network
-from ...data.units import CUBIC_FOOT
 from ...hydraulics.pumps import PowerCurve, pump_curve
 from .pipes import PipeTable
-from .ranges import STATUS_HEAD, Ranges, carrying, may_shut
-
-_STATUS_FLOW = 2e-4 * CUBIC_FOOT
-"""Twice the backward flow at which EPANET shuts a one-way link."""
+from .ranges import STATUS_FLOW, STATUS_HEAD, Ranges, carrying, may_shut
 
 
 @dataclass(frozen=True)
@@ -79,7 +75,7 @@ class Elements:
         low = np.where(pipes.merged, -np.inf, self.ranges.flow_low[links])
         high = np.where(pipes.merged, np.inf, self.ranges.flow_high[links])
         one_way = network.link_kind[links] == LinkKind.CHECK_VALVE
-        low[one_way] = np.maximum(low[one_way], -_STATUS_FLOW)
+        low[one_way] = np.maximum(low[one_way], -STATUS_FLOW)
         at = rows, sizes = np.nonzero(pipes.built)
         darcy = law.friction is Friction.DARCY_WEISBACH
         self.batches.append(
@@ -109,7 +105,7 @@ class Elements:
         low, high = self.ranges.flow_low[link], self.ranges.flow_high[link]
         kind, regulating = self.network.link_kind[link], self.network.mode[link] != LinkMode.OPEN
         if regulating and kind in (LinkKind.PRV, LinkKind.PSV):
-            low = max(low, -_STATUS_FLOW)
+            low = max(low, -STATUS_FLOW)
         slack = np.inf if kind == LinkKind.PBV else STATUS_HEAD
         self.batches.append(Batch(arc, max(low, 0), high, drop_low=-slack))
         self.batches.append(Batch(arc, low, min(high, 0), drop_high=slack))

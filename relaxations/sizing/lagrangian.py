@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...data.arrays import Floats
-from .compiled import compiled, step
+from ..compiled import compiled, step
 from .curves import Law, changes_bend, drop_and_slope, law_of
 from .system import Region, System
 

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...data.arrays import Floats, Ints
+from ..compiled import compiled, step
 from .columns import SLOTS, Corners, Segments
-from .compiled import compiled, step
 from .lagrangian import Prices
 from .system import Region, System
 
@@ -137,4 +137,10 @@ def read_prices(system: System, region: Region, rows: Rows, duals: Floats, weigh
                 for index in range(arcs.first_piece[owner], arcs.first_piece[owner + 1]):
                     piece[index] += sign * duals[rows.link[arc] + pieces.option[index]]
     constant = weight * system.base_cost + (balance * nodes.demand).sum()
+    for node in range(len(head)):
+        # The program knows no seepage, so the prices pay for the most that it could save.
+        if nodes.seepage[node] > 0:
+            at_low = balance[node] + energy[nodes.case[node]] * region.head_low[node]
+            at_high = balance[node] + energy[nodes.case[node]] * region.head_high[node]
+            constant -= nodes.seepage[node] * max(abs(at_low), abs(at_high))
     return Prices(weight, constant, piece, flow, drop, power, head)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...data.arrays import Bools
-from .compiled import compiled, step
+from ..compiled import compiled, step
 from .curves import drop_and_slope, flow_at, law_of
 from .system import Region, System
 
@@ -125,10 +125,10 @@ def _narrow_arc(system: System, region: Region, arc: int, awake: Bools) -> bool:
 def _balance(system: System, region: Region, node: int, awake: Bools) -> bool:
     """Each arc brings the demand and what the other arcs take away."""
     nodes, arcs = system.nodes, system.arcs
-    rounding = _FLOW_ROUNDING * system.flow_scale
+    slack = _FLOW_ROUNDING * system.flow_scale + nodes.seepage[node]
     first, last = nodes.first_arc[node], nodes.first_arc[node + 1]
     for place in range(first, last):
-        low, high = nodes.demand[node] - rounding, nodes.demand[node] + rounding
+        low, high = nodes.demand[node] - slack, nodes.demand[node] + slack
         for other_place in range(first, last):
             other = nodes.arcs[other_place]
             if other_place != place and arcs.start[other] == node:

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from ...data.arrays import Bools, Floats, Ints
-from ...data.network import LinkKind, Network
+from ...data.network import LinkKind, LinkMode, Network
 from ...data.problem import Case
 from ...data.sizing_problem import SizingProblem
-from ...data.units import FOOT
+from ...data.units import CUBIC_FOOT, FOOT
 from ...hydraulics.laws import PipeLaw, pipe_law
 from ...hydraulics.pumps import pump_curve
 
@@ -20,6 +20,10 @@ ENGINE_ERROR = 5e-4
 """How far EPANET's heads (m) and velocities (m/s) may lie from the exact steady state."""
 STATUS_HEAD = 1e-3 * FOOT
 """Twice the head by which EPANET lets a link's status lag behind the hydraulics."""
+STATUS_FLOW = 2e-4 * CUBIC_FOOT
+"""Twice the backward flow at which EPANET shuts a one-way link."""
+_SEEPAGE = 1e-8 * CUBIC_FOOT / FOOT
+"""What EPANET lets through a closed link, in m³/s for each metre of head across it."""
 _ROUNDING = 1e-9
 _SWEEPS = 60
 
@@ -37,6 +41,8 @@ class Ranges:
     head_high: Floats
     flow_low: Floats
     flow_high: Floats
+    seepage: Floats
+    """By node, the most that EPANET adds to a demand or takes from it without reporting a flow."""
 
 
 def sizing_ranges(problem: SizingProblem) -> tuple[Ranges, ...]:
@@ -89,7 +95,47 @@ def _case_ranges(problem: SizingProblem, case: Case) -> Ranges:
         most = np.where(carrying(network), np.inf, 0.0)
         most[pipes] = np.minimum(flow, case.max_velocity * np.pi / 4 * widest[pipes] ** 2)
         reach.append(most * (1 + _ROUNDING))
-    return _balanced(network, Ranges(low, high, -reach[1], reach[0]))
+    seepage = _seepage(network, low, high, ~certain)
+    return _balanced(network, Ranges(low, high, -reach[1], reach[0], seepage))
+
+
+def _seepage(network: Network, low: Floats, high: Floats, closable: Bools) -> Floats:
+    """Closed links seep, and so does a pressure-driven demand beyond either end of its curve.
+
+    It is a trickle, but behind a narrow pipe it moves heads by more than the check's tolerance.
+    """
+    cut_off = network.is_junction & ~network.served
+    lift = _total_lift(network, network.is_open & cut_off[network.start])
+    low = np.where(cut_off, low[~cut_off].min() - lift, low)
+    high = np.where(cut_off, high[~cut_off].max() + lift, high)
+    start, end = network.start[closable], network.end[closable]
+    across = np.maximum(high[start] - low[end], high[end] - low[start]).clip(min=0)
+    heads = np.zeros(network.node_count)
+    np.add.at(heads, np.append(start, end), np.tile(across, 2))
+    nodes, outlet = _demand_outlets(network)
+    heads[nodes] += np.maximum(high[nodes] - outlet, outlet - low[nodes]).clip(min=0)
+    valves = _holding_valves(network)[0]
+    ends = np.bincount(np.append(network.start[valves], network.end[valves]), minlength=len(heads))
+    return np.where(network.served, _SEEPAGE * heads + STATUS_FLOW * ends, 0.0)
+
+
+def _holding_valves(network: Network) -> tuple[Ints, Floats]:
+    """PRVs and PSVs that may hold a node's head, and that head.
+
+    Until such a valve shuts, EPANET lets a little water pass the held node backwards, which
+    never shows at the valve's other end.
+    """
+    holds = np.isin(network.link_kind, (LinkKind.PRV, LinkKind.PSV))
+    valves = np.flatnonzero(holds & carrying(network) & (network.mode == LinkMode.REGULATING))
+    held = np.where(network.link_kind == LinkKind.PRV, network.end, network.start)[valves]
+    return valves, network.elevation[held] + network.setting[valves]
+
+
+def _demand_outlets(network: Network) -> tuple[Ints, Floats]:
+    """Junctions with a pressure-driven demand, and the head at which each begins to draw."""
+    rule = network.pressure_driven
+    nodes = np.flatnonzero(network.served & (network.demand > 0) & (rule is not None))
+    return nodes, network.elevation[nodes] + (0.0 if rule is None else rule.minimum)
 
 
 def _head_ranges(case: Case, worst: PipeLaw, certain: Bools) -> tuple[Floats, Floats]:
@@ -97,16 +143,18 @@ def _head_ranges(case: Case, worst: PipeLaw, certain: Bools) -> tuple[Floats, Fl
 
     Above the highest fixed head, only the junctions' own inflows cross a level of head, so no
     pipe there carries more than their sum. The same holds for demands below the lowest one.
-    An emitter is a link to a fixed head at its elevation, and can draw water in. Pumps are the
-    exception, over levels that add up to no more than their shut-off heads.
+    An emitter is a link to a fixed head at its elevation, and can draw water in. Pressure-driven
+    demands and held nodes count as fixed heads too, for their seepage. Pumps are the exception,
+    over levels that add up to no more than their shut-off heads.
     """
     network = case.network
     low, high = case.min_head.copy(), case.max_head.copy()
     served, fixed = network.served, ~network.is_junction
-    if np.isfinite(lift := _total_lift(network)):
+    if np.isfinite(lift := _total_lift(network, network.is_open)):
         leaky = served & (network.emitter > 0)
-        top = np.max([*network.head[fixed], *network.elevation[leaky]])
-        bottom = np.min([*network.head[fixed], *network.elevation[leaky]])
+        levels = [*network.head[fixed], *network.elevation[leaky]]
+        levels += [*_demand_outlets(network)[1], *_holding_valves(network)[1]]
+        top, bottom = np.max(levels), np.min(levels)
         inflow, demand = -network.demand.clip(max=0).sum(), network.demand.clip(min=0).sum()
         rise = _envelope(network, np.where(fixed, top, np.inf), worst.loss(inflow), certain)
         high = np.minimum(high, lift + (rise if inflow else top))
@@ -117,12 +165,12 @@ def _head_ranges(case: Case, worst: PipeLaw, certain: Bools) -> tuple[Floats, Fl
     return low, high
 
 
-def _total_lift(network: Network) -> float:
-    """The most head that water can gain in all pumps and valves together."""
-    lift = STATUS_HEAD * (network.is_open & ~network.is_pipe).sum()
-    for link in np.flatnonzero(network.is_open & (network.link_kind == LinkKind.PUMP)).tolist():
+def _total_lift(network: Network, links: Bools) -> float:
+    """The most head that water can gain in all the pumps and valves among `links`."""
+    lift = STATUS_HEAD * (links & ~network.is_pipe).sum()
+    for link in np.flatnonzero(links & (network.link_kind == LinkKind.PUMP)).tolist():
         lift += np.inf if link in network.pump_power else pump_curve(network, link).gain(0.0)
-    breakers = network.is_open & (network.link_kind == LinkKind.PBV)
+    breakers = links & (network.link_kind == LinkKind.PBV)
     return float(lift + np.abs(np.nan_to_num(network.setting[breakers])).sum())
 
 
@@ -149,6 +197,7 @@ def _draw(network: Network, head: Floats, most: bool) -> Floats:
 def _balanced(network: Network, ranges: Ranges) -> Ranges:
     """Narrow the flows by the balance at each junction, and by the total that is drawn."""
     least, most = _draw(network, ranges.head_low, False), _draw(network, ranges.head_high, True)
+    least, most = least - ranges.seepage, most + ranges.seepage
     least[~network.is_junction], most[~network.is_junction] = -np.inf, np.inf
     count, nodes = network.link_count, np.concatenate([network.end, network.start])
     passive, at_source = is_passive(network), ~network.is_junction[nodes]
@@ -165,7 +214,7 @@ def _balanced(network: Network, ranges: Ranges) -> Ranges:
             inward = narrowed
             break
         inward = narrowed
-    return Ranges(ranges.head_low, ranges.head_high, -inward[count:], inward[:count])
+    return replace(ranges, flow_low=-inward[count:], flow_high=inward[:count])
 
 
 def _sum_of_others(values: Floats, groups: Ints) -> Floats:

@@ -140,7 +140,8 @@ def _assembly(
     if network.link_count * len(problem.diameters) * len(ranges) > _MOST_SIZES:
         run.note(f"{_FALLBACK}: the network is too large for branch and bound.")
         return None
-    endless = np.any([~np.isfinite(known.head_high - known.head_low) for known in ranges], axis=0)
+    widths = [known.head_high - known.head_low + known.seepage for known in ranges]
+    endless = ~np.isfinite(widths).all(axis=0)
     if endless.any():
         names = listing(network.node_ids[node] for node in np.flatnonzero(endless))
         run.note(

@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from ...data.arrays import Floats, Ints
-from .compiled import compiled, step
+from ..compiled import compiled, step
 from .curves import drop_and_slope, law_of
 from .hull import Mixture
 from .lagrangian import Prices, step_at

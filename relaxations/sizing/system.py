@@ -20,6 +20,8 @@ class Nodes(NamedTuple):
 
     demand: Floats
     """Includes the branches that were folded into the node."""
+    seepage: Floats
+    """How far the true demand may lie from `demand`; see `Ranges.seepage`."""
     fixed: Bools
     case: Ints
     first_arc: Ints

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...data.arrays import Floats
+from ..compiled import compiled
 from ..curves import Curves, loss_at
-from ..sizing.compiled import compiled
 from .program import Point
 from .system import BACKWARD, FORWARD, HIGH, LOW, PLAIN, STATUS_FLOW, STATUS_HEAD, Box, System
 

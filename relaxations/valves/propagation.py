@@ -7,8 +7,8 @@ import math
 import numpy as np
 
 from ...data.arrays import Floats, Ints
+from ..compiled import compiled, step
 from ..curves import flows_around, loss_at
-from ..sizing.compiled import compiled, step
 from .system import BACKWARD, FORWARD, HIGH, LOW, PLAIN, STATUS_FLOW, STATUS_HEAD, Box, System
 
 _HEAD_ROUNDING, _FLOW_ROUNDING = 1e-10, 1e-13

@@ -16,9 +16,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...data.arrays import Floats, Ints
+from ..compiled import compiled, step
 from ..curves import intercepts, loss_at
 from ..envelopes import side_slope
-from ..sizing.compiled import compiled, step
 from .system import BACKWARD, FORWARD, HIGH, LOW, PLAIN, STATUS_HEAD, Box, System
 
 _NEGLIGIBLE = 1e-4

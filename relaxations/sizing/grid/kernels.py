@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....data.arrays import Floats, Ints
-from ..compiled import compiled, step
+from ...compiled import compiled, step
 from ..curves import drop_and_slope, law_of
 from ..system import Region, System
 
@@ -16,6 +16,8 @@ class Cells(NamedTuple):
     """Cell j holds the heads from j * head_step up to the next. A fork joins `coarse` of them."""
 
     flow_step: float
+    window: float
+    """How far a true flow may lie from that of its row: a step, and all seepage."""
     head_step: float
     coarse: int
     low: Ints
@@ -76,18 +78,17 @@ def _cross(
 ) -> None:
     """Carry costs over one arc, in which the head falls by no less than friction takes.
 
-    The true flow lies within a flow step of `flow`. best[0] gets the least cost from a cell
+    The true flow lies within the window of `flow`. best[0] gets the least cost from a cell
     upwards, for water that runs ahead, and best[1] that from a cell downwards.
     """
     (arc, node, ahead), (here, there), pieces = stride, ends, system.pieces
     there[:] = np.inf
-    window = cells.flow_step * (1 + 1e-6)
     for against in range(2):
         positive = (system.arcs.start[arc] == node) != (against == 1)
         scanned, last_fall, last_cost = False, 0, np.inf
         for piece in range(system.arcs.first_piece[arc], system.arcs.first_piece[arc + 1]):
-            low = max(region.flow_low[piece], flow - window)
-            high = min(region.flow_high[piece], flow + window)
+            low = max(region.flow_low[piece], flow - cells.window)
+            high = min(region.flow_high[piece], flow + cells.window)
             if not region.alive[piece] or low > high or (low < 0 if positive else high > 0):
                 continue
             fall, cost = 0, pieces.cost[piece]

@@ -31,7 +31,7 @@ class Messages:
         self.work = 0.0
         """Table entries handled so far."""
         self.cells = _cells(system, region, skeleton, rows)
-        self._steps = _flow_steps(region, skeleton, self.cells.flow_step)
+        self._steps = _flow_steps(region, skeleton, self.cells)
         self._fork_of = np.full(2 * len(skeleton.chains), -1)
         for index, fork in enumerate(skeleton.forks):
             self._fork_of[list(fork.ends)] = index
@@ -74,7 +74,7 @@ class Messages:
             possible, path = np.isfinite(self._tables[end]), self._paths[end]
             if not possible.any():
                 continue
-            flows, window = path.flows[possible.any(axis=1)], cells.flow_step * (1 + 1e-6)
+            flows, window = path.flows[possible.any(axis=1)], cells.window
             np.maximum.at(region.arc_low, path.arcs, flows.min(axis=0) - window)
             np.minimum.at(region.arc_high, path.arcs, flows.max(axis=0) + window)
             heads = self._heads(path.origin)[possible.any(axis=0)]
@@ -135,14 +135,15 @@ class Messages:
         return (self._columns(node) + 0.5) * self.cells.coarse * self.cells.head_step
 
 
-def _flow_steps(region: Region, skeleton: Skeleton, size: float) -> list[Ints]:
+def _flow_steps(region: Region, skeleton: Skeleton, cells: Cells) -> list[Ints]:
     """For each chain, the whole steps by which its flow may differ from the base flow."""
-    steps = []
+    steps, size = [], cells.flow_step
+    margin = cells.window / size - 1
     for chain, base in zip(skeleton.chains, skeleton.base_flow, strict=True):
         arc = chain.arcs[:1]
         ends = (chain.sign[:1] * [region.arc_low[arc], region.arc_high[arc]] - base) / size
         low, high = (ends.min(), ends.max()) if len(arc) else (0.0, 0.0)
-        steps.append(np.arange(math.floor(low - 1e-6), math.ceil(high + 1e-6) + 1))
+        steps.append(np.arange(math.floor(low - margin), math.ceil(high + margin) + 1))
     for fork in skeleton.forks:
         if not fork.is_main:
             one, two = (_inflow_steps(steps, end) for end in fork.ends[:2])
@@ -173,7 +174,10 @@ def _cells(system: System, region: Region, skeleton: Skeleton, rows: int) -> Cel
         step = np.searchsorted(nodes.step_head[first:last], tops + _ROUNDING, side="right") - 1
         costs.append(nodes.step_cost[first + step.clip(0)])
     first_cell = np.append(0, np.cumsum(high - low + 1))
-    return Cells(float(flow_step), float(head_step), coarse, low, first_cell, np.concatenate(costs))
+    window = float(flow_step * (1 + 1e-6) + nodes.seepage.sum())
+    return Cells(
+        float(flow_step), window, float(head_step), coarse, low, first_cell, np.concatenate(costs)
+    )
 
 
 def _cost_outside(system: System, region: Region, skeleton: Skeleton) -> float:
