@@ -17,6 +17,8 @@ MAX_LINKS = 1_000_000
 _MAX_LINE, _MAX_TOKEN, _MAX_TOKENS = 1000, 100, 40
 _UNSAFE = re.compile(rf"\S{{{_MAX_TOKEN + 1}}}|[\x00-\x08\x0b-\x1f%]|\"")
 _IGNORED_OPTIONS = ("QUAL", "DIFF", "TOLER", "MAP", "HYDR", "UNBA", "BACKFLOW", "VERI", "SEGM")
+_SOLVER_TOLERANCES = ("HTOL", "QTOL", "RQTOL")
+"""Kept at EPANET's defaults, which the proven bounds allow for."""
 
 
 class EngineInput(NamedTuple):
@@ -43,7 +45,7 @@ def engine_input(document: Document, name: str) -> EngineInput:
         new_unit = words[0].startswith("PRES") and words[-1] in ("FEET", "BAR")
         if (
             new_unit
-            or words[0].startswith(_IGNORED_OPTIONS)
+            or words[0].startswith(_IGNORED_OPTIONS + _SOLVER_TOLERANCES)
             or words[:2] == ["EMITTER", "BACKFLOW"]
         ):
             row.comment_out()
@@ -171,7 +173,12 @@ def _anchors(document: Document, name: str) -> list[str]:
         raise InputError(f"{name}: the network has no reservoir or tank")
     if not junctions:
         raise InputError(f"{name}: the network has no junction")
-    ties = [(source, junctions[0]) for source in sources if not neighbours[source]]
+    # A closed pipe seeps, so a source without links is tied to another source if there is one.
+    ties = [
+        (source, next((other for other in sources if other != source), junctions[0]))
+        for source in sources
+        if not neighbours[source]
+    ]
     seen, stack = set(sources), list(sources)
     for junction in junctions:
         while stack:

@@ -69,6 +69,7 @@ def _moment(toolkit: Toolkit, layout: Network, seconds: int) -> Network:
     factors = _pattern_factors(toolkit, seconds)
     head = np.full(layout.node_count, np.nan)
     tank_limit = np.zeros(layout.node_count, dtype=np.int64)
+    sealed = np.zeros(layout.node_count, dtype=bool)
     for node in range(layout.junction_count, layout.node_count):
         head[node] = toolkit.number("getnodevalue", node + 1, Node.HEAD) * layout.units.length
         if layout.node_kind[node] == NodeKind.TANK:
@@ -78,7 +79,8 @@ def _moment(toolkit: Toolkit, layout: Network, seconds: int) -> Network:
             )
             level = head[node] - layout.elevation[node]
             full = level >= high - _LEVEL_TOLERANCE and not overflows
-            tank_limit[node] = 1 if full else -int(level <= low + _LEVEL_TOLERANCE)
+            empty = level <= low + _LEVEL_TOLERANCE
+            tank_limit[node], sealed[node] = 1 if full else -int(empty), full and empty
 
     demand = np.zeros(layout.node_count)
     for node in range(1, layout.junction_count + 1):
@@ -89,6 +91,8 @@ def _moment(toolkit: Toolkit, layout: Network, seconds: int) -> Network:
         )
     demand *= layout.units.flow * toolkit.number("getoption", Option.DEMAND_MULTIPLIER)
     mode, setting = _link_orders(toolkit, layout)
+    # A tank whose two limits coincide neither takes water nor gives any.
+    mode[sealed[layout.start] | sealed[layout.end]] = LinkMode.CLOSED
     return replace(
         layout, demand=demand, head=head, tank_limit=tank_limit, mode=mode, setting=setting
     )

@@ -108,7 +108,7 @@ def test_an_impossible_limit_names_the_junctions_and_exits_1(run, tmp_path, comm
         ("calibrate two-loop-calibration --range 130:70", "a low and a higher value"),
         ("simulate series-1", "placeholder diameter"),
         ("simulate town.inp --hour -1", "hour -1"),
-        ("export two-loop --out model.lp", "cannot hold"),
+        ("export two-loop --out model.lp", "write .nl or .gms"),
         ("generate --pipes 1 --out made", "pipes must be"),
     ],
 )

@@ -13,7 +13,7 @@ CATALOG = Catalog({100: 1, 200: 2})
 
 
 def floors(problem):
-    return (problem.cases[0].min_head - NETWORK.elevation)[:4]
+    return (problem.cases[0].min_head - NETWORK.elevation)[:4].round(9)
 
 
 def test_a_nodes_own_limit_replaces_the_general_one():

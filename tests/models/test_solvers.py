@@ -79,7 +79,14 @@ def test_an_infeasible_model_loads_nothing(solver):
 def test_a_stopped_search_keeps_its_incumbent(solver):
     model, heard = market_split(), []
     before = set(psutil.Process().children())
-    outcome = solve_model(model, solver, on_solution=heard.append, should_stop=lambda: bool(heard))
+    dive = {"node_comparison": "depth-first", "variable_selection": "most-fractional"}
+    outcome = solve_model(
+        model,
+        solver,
+        options=dive if solver == "bonmin" else {},
+        on_solution=heard.append,
+        should_stop=lambda: bool(heard),
+    )
     assert outcome.status == Status.LIMIT
     assert outcome.objective == heard[-1] >= pyo.value(model.error) - 0.01
     assert max(abs(row.slack()) for row in model.split.values()) < 0.01

@@ -144,3 +144,21 @@ def test_backflow_that_a_reducing_valve_loses_does_not_hide_a_design():
     problem = pinned(network, NARROW, [0, 0], above=True, pipes=["A", "B"])
     assert design_states(problem, problem.design(np.array([0, 0])))[0].flow[-1] < 0
     check_proof(problem)
+
+
+@pytest.mark.parametrize(
+    ("pipes", "options"),
+    [
+        ("X J R 500 20 120 0 CV", "HTOL 100\nQTOL 1"),
+        ("X R J 500 200 120\nY R J 1 300 120", "RQTOL 0.9"),
+    ],
+)
+def test_a_file_cannot_loosen_the_solver_under_the_proof(pipes, options):
+    rest = f"{pipes}\n[OPTIONS]\n{options}"
+    network = parse_network(f"{LINE}{rest}\n[END]", "loose")
+    check_proof(pinned(network, NARROW, [0, 0], above=True, pipes=["A", "B"]))
+
+
+def test_a_reservoir_without_links_does_not_seep_into_the_network():
+    network = parse_network(f"{LINE}[RESERVOIRS]\nLONE 200\n[END]", "lone")
+    check_proof(pinned(network, NARROW, [0, 0], above=True, pipes=["A", "B"]))

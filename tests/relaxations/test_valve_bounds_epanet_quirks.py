@@ -124,3 +124,13 @@ def test_water_forced_through_a_closed_link_is_rejected(demand, ends):
     verdict = judge(problem, ValvePlan())
     assert not verdict.feasible
     assert "M balance only by forcing water" in verdict.check.failure
+
+
+@pytest.mark.parametrize("level", [36, 66])
+@pytest.mark.parametrize("link", ["T B 200 100 120", "T B 200 100 120 0 CV", "B T 9 99 99 0 CV"])
+def test_a_tank_that_is_both_full_and_empty_passes_no_water(level, link):
+    text = DEAD_END.replace("R 80", "R 60") + f"Z {link}\n[TANKS]\nT {level} 4 4 4 10 0"
+    problem = ValveProblem(network_of(text), count=0, min_pressure=5)
+    assert not problem.network.is_open[problem.network.link("Z")]
+    assert valve_states(problem, ValvePlan())[0].flow[problem.network.link("Z")] == 0
+    assert_covered(problem, ValvePlan())
