@@ -79,7 +79,7 @@ def test_an_infeasible_model_loads_nothing(solver):
 def test_a_stopped_search_keeps_its_incumbent(solver):
     model, heard = market_split(), []
     before = set(psutil.Process().children())
-    dive = {"node_comparison": "depth-first", "variable_selection": "most-fractional"}
+    dive = {"heuristic_dive_fractional": "yes"}
     outcome = solve_model(
         model,
         solver,
