@@ -44,10 +44,8 @@ class Request:
             problem = read_problem(source, kind, **settings)
         if out:
             prepare_folder(out, [*inputs, *([self.start] if self.start else [])])
-        if (limit := self.time_limit) is not None and limit > 0:  # it is the whole command's
-            output = 0.5 + _OUTPUT_SECONDS_PER_LINK * problem.network.link_count if out else 0
-            limit = max(limit - (time.perf_counter() - began) - output + 0.5, limit / 2)
-            limit = min(limit, self.time_limit or limit)
+        output = _OUTPUT_SECONDS_PER_LINK * problem.network.link_count if out else 0.0
+        limit = self._limit_less(time.perf_counter() - began + output)
         with live_progress(self.method) as progress:
             result = solve(
                 problem,
@@ -73,3 +71,9 @@ class Request:
                 print(f"\nWrote {', '.join(path.name for path in written)} in {out}")
         if result.solution is None:
             raise typer.Exit(1)
+
+    def _limit_less(self, seconds: float) -> float | None:
+        """The time limit is the whole command's, with its reading and writing."""
+        if self.time_limit is None or not self.time_limit > 0:
+            return self.time_limit
+        return max(self.time_limit - seconds, self.time_limit / 2)

@@ -1,5 +1,8 @@
 """What EPANET makes of the file that holds a solution, in each load case."""
 
+from dataclasses import replace
+from functools import lru_cache
+
 from .calibration_problem import CalibrationProblem
 from .inp.pipe_edits import text_with_diameters, text_with_roughness
 from .inp.simulator import Simulator
@@ -12,6 +15,12 @@ from .valve_problem import ValveProblem
 
 def valve_states(problem: ValveProblem, plan: ValvePlan) -> list[State]:
     """EPANET's state in each load case with the plan's PRVs in place."""
+    states = _valve_states(problem, plan)
+    return [replace(state, head=state.head.copy(), flow=state.flow.copy()) for state in states]
+
+
+@lru_cache(maxsize=2)  # the check, the savings and the map all want "before" and "after"
+def _valve_states(problem: ValveProblem, plan: ValvePlan) -> list[State]:
     cases = [case.network.case for case in problem.cases]
     text, prv_ids = text_with_valves(problem.network, plan.valves, cases)
     states = []

@@ -15,12 +15,18 @@ class Valve:
     settings_m: tuple[float, ...]
     """Outlet pressure in each load case of the problem."""
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "settings_m", tuple(map(float, self.settings_m)))
+
 
 @dataclass(frozen=True)
 class ValvePlan:
     """Where the valves go and how they are set."""
 
     valves: tuple[Valve, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "valves", tuple(self.valves))
 
     @property
     def links(self) -> tuple[str, ...]:

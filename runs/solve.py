@@ -15,14 +15,18 @@ from ..data.errors import InputError
 from ..data.problem import Problem, ServiceProblem
 from ..data.result import Result
 from ..data.solutions import Solution
+from ..data.valve_problem import ValveProblem
 from ..hydraulics.check import judge
 from .conclusion import conclude
 from .methods import find_method
 from .process.job import Job
 from .process.supervisor import Progress, Record, Supervisor
+from .valves.period import period_effort
 
-_CHECK_SECONDS_PER_LINK = 5e-5
-"""Time kept back for the final EPANET check, for each link and load case."""
+_CHECK_SECONDS_PER_LINK = 7e-5
+"""One run of EPANET, for each link and load case."""
+_PERIOD_SHARE = 0.15
+"""The most of a run's time that goes into following valves over the file's period."""
 
 
 def solve(
@@ -78,7 +82,7 @@ def solve(
     record = Record()
     if job.start is not None:
         _seed_record(record, problem, job.start)
-    reserve = min(_CHECK_SECONDS_PER_LINK * _size(problem), time_limit / 2)
+    reserve = _closing_seconds(problem, time_limit)
     blind = replace(job, problem=_without_best_known(problem), time_limit=time_limit - reserve)
     supervisor = Supervisor(blind, record, began, progress)
     supervisor.run()
@@ -94,6 +98,14 @@ def default_time_limit(problem: Problem, method: str) -> float:
 def available_cores() -> int:
     affinity = getattr(os, "sched_getaffinity", None)
     return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
+def _closing_seconds(problem: Problem, time_limit: float) -> float:
+    """The time kept back for the final check, and for valves for the report on them."""
+    seconds = _CHECK_SECONDS_PER_LINK * _size(problem)
+    if isinstance(problem, ValveProblem) and math.isfinite(time_limit):
+        seconds = 2 * seconds + min(period_effort(problem.network), _PERIOD_SHARE * time_limit)
+    return min(seconds, time_limit / 2)
 
 
 def _size(problem: Problem) -> int:

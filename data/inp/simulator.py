@@ -17,7 +17,7 @@ from .toolkit import Count, Link, Node, Option, Status, Time, Toolkit
 
 _ATTEMPTS = ((1e-7, 0.0), (1e-5, 0.0), (1e-4, 0.1), (1e-3, 0.1))
 """Accuracy and damping limit. Valves that hunt between states may settle only on a later one."""
-_LARGE = 20_000
+_LARGE = 10_000
 """From this many links, rounding noise keeps EPANET from the first accuracy."""
 _TRIALS = 200.0
 _RESET_FLOWS = 10

@@ -12,7 +12,7 @@ from ...data.verdict import Verdict
 from ...hydraulics.evaluator import DesignEvaluator
 from .assembly import Assembly
 from .hull import Mixture
-from .ranges import ENGINE_ERROR
+from .ranges import DESIGN_ERROR
 from .system import Region
 
 
@@ -33,14 +33,14 @@ class Designs:
         largest = system.options - 1 - (weights[:, ::-1] > 0.05).argmax(axis=1)
         self._try(weights.argmax(axis=1), mixture.head + 1e-7)
         # Branches are sized to the widest limits, which EPANET may just fail.
-        self._try(largest, mixture.head - 2 * ENGINE_ERROR * certain)
+        self._try(largest, mixture.head - 2 * DESIGN_ERROR * certain)
 
     def only_design(self, region: Region) -> Ints:
         """The choices of a region that has one size left for each pipe."""
         system = self._assembly.system
         options = np.zeros(len(system.arcs.start), dtype=np.int64)
         options[system.pieces.arc[region.alive]] = system.pieces.option[region.alive]
-        self._try(options, region.head_low - 2 * ENGINE_ERROR)
+        self._try(options, region.head_low - 2 * DESIGN_ERROR)
         return self._assembly.choices(options, region.head_low)
 
     def settle(self, choices: Ints) -> bool:
@@ -55,7 +55,7 @@ class Designs:
             return False
         if verdict.feasible or not self._assembly.branches.folds:
             return True
-        hair = max(PRESSURE_TOLERANCE, VELOCITY_TOLERANCE) + 2 * ENGINE_ERROR
+        hair = max(PRESSURE_TOLERANCE, VELOCITY_TOLERANCE) + 2 * DESIGN_ERROR
         hair += self._assembly.branches.doubt
         return any(fault.excess > hair for fault in verdict.check.faults)
 

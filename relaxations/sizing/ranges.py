@@ -16,8 +16,8 @@ from ...data.units import CUBIC_FOOT, FOOT
 from ...hydraulics.laws import PipeLaw, pipe_law
 from ...hydraulics.pumps import pump_curve
 
-ENGINE_ERROR = 5e-4
-"""How far EPANET's heads (m) and velocities (m/s) may lie from the exact steady state."""
+DESIGN_ERROR = 5e-4
+"""`ENGINE_ERROR` for designs, where narrow pipes beside wide ones magnify EPANET's rounding."""
 STATUS_HEAD = 1e-3 * FOOT
 """Twice the head by which EPANET lets a link's status lag behind the hydraulics."""
 STATUS_FLOW = 2e-4 * CUBIC_FOOT
@@ -52,13 +52,7 @@ def sizing_ranges(problem: SizingProblem) -> tuple[Ranges, ...]:
 
 def accepted(case: Case) -> Case:
     """Limits that the exact steady state keeps whenever EPANET's passes the check."""
-    wide = case.widened()
-    return Case(
-        case.network,
-        wide.min_head - ENGINE_ERROR,
-        wide.max_head + ENGINE_ERROR,
-        wide.max_velocity + ENGINE_ERROR,
-    )
+    return case.widened(DESIGN_ERROR)
 
 
 def carrying(network: Network) -> Bools:

@@ -7,41 +7,23 @@ from ...data.run import Run
 from ...data.solutions import ValvePlan
 from ...data.valve_problem import ValveProblem
 from ...heuristics.valves.search import Search
-from .period import period_effort
 from .proof import prove
 
 _DESCENT_SHARE = 0.9
 _EXPLORING_SHARE = 0.5
-_PERIOD_SHARE = 0.15
 _REFUTING_SIZE = 30_000
 """LPs times links that go into proving a problem infeasible when the search has found no plan."""
 
 
 def auto(problem: ValveProblem, run: Run[ValvePlan]) -> None:
     """The bound starts on a spare core as soon as there is a good plan, or else takes its turn."""
-    with run.phase(_working_seconds(problem, run)):
-        _search_and_bound(problem, run)
-
-
-def _working_seconds(problem: ValveProblem, run: Run[ValvePlan]) -> float:
-    """The time left, less some for following the plan over the file's period afterwards."""
-    reserve = period_effort(problem.network)
-    return max(run.seconds_left - reserve, (1 - _PERIOD_SHARE) * run.seconds_left)
-
-
-def _search_and_bound(problem: ValveProblem, run: Run[ValvePlan]) -> None:
     stages = Search(problem, run)
     with run.phase(_DESCENT_SHARE * run.seconds_left):
         stages.descend()
-    beside = run.best is not None and not run.done and run.launch(_bound_beside)
+    beside = run.best is not None and not run.done and run.launch(_bound)
     with run.phase(math.inf if beside else _EXPLORING_SHARE * run.seconds_left):
         stages.explore()
     if not beside and not run.done:
-        _bound(problem, run)
-
-
-def _bound_beside(problem: ValveProblem, run: Run[ValvePlan]) -> None:
-    with run.phase(_working_seconds(problem, run)):
         _bound(problem, run)
 
 

@@ -64,7 +64,7 @@ class _Period:
 
 
 def period_effort(network: Network) -> float:
-    """Roughly the seconds that `period_findings` takes, for a method that would use them all."""
+    """Roughly the seconds that `period_findings` takes."""
     with Toolkit(Document(network.text), network.name) as toolkit:
         duration = toolkit.seconds("gettimeparam", Time.DURATION)
         steps = duration / max(toolkit.seconds("gettimeparam", Time.HYDRAULIC_STEP), 1)

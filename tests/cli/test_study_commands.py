@@ -3,11 +3,12 @@
 import json
 import shutil
 
-from study_support import register
 from typer.testing import CliRunner
 
 from pipebound.cli.main import app
 from pipebound.data.problem_file import SHIPPED
+
+from study_support import register
 
 TEXT = """
 max_evaluations = 5

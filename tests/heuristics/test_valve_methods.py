@@ -2,7 +2,6 @@ from dataclasses import replace
 from itertools import combinations
 
 import pytest
-from valve_support import ELEMENTS, network_with, roomy_problem, written
 
 import pipebound
 from pipebound.data.errors import HydraulicError, InputError
@@ -16,6 +15,7 @@ from pipebound.hydraulics.check import judge
 from pipebound.hydraulics.valves.tuning import Tuner
 
 from support import random_network, run_here
+from valve_support import ELEMENTS, network_with, roomy_problem, written
 
 QUICK = {search: {"patience": 0, "width": 3}, ga: {"population": 8, "generations": 5}}
 

@@ -20,7 +20,7 @@ from pipebound.relaxations.sizing.grid.levels import grid_bound
 from pipebound.relaxations.sizing.lagrangian import bound_and_narrow
 from pipebound.relaxations.sizing.program import read_prices, row_layout
 from pipebound.relaxations.sizing.propagation import propagate
-from pipebound.relaxations.sizing.ranges import ENGINE_ERROR, sizing_ranges
+from pipebound.relaxations.sizing.ranges import DESIGN_ERROR, sizing_ranges
 from pipebound.relaxations.sizing.system import copy_region
 from pipebound.relaxations.sizing.tightening import tighten
 from pipebound.relaxations.sizing.tree import Tree
@@ -130,7 +130,7 @@ def check_ranges(problem, designs):
     for index, known in enumerate(sizing_ranges(problem)):
         for _, states in designs:
             head, flow = states[index].head, states[index].flow
-            assert np.abs(head - head.clip(known.head_low, known.head_high)).max() < ENGINE_ERROR
+            assert np.abs(head - head.clip(known.head_low, known.head_high)).max() < DESIGN_ERROR
             assert (known.flow_low - 1e-6 <= flow).all() and (flow <= known.flow_high + 1e-6).all()
 
 
