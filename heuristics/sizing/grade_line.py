@@ -15,27 +15,29 @@ def grade_line(case: Case, basis: LoopBasis, sag: float) -> State:
     """Target heads along `basis`'s tree, and the tree's flows if the heads were those.
 
     head = top - (top - end) * ((1 + 4 sag) t - 4 sag t²), where t is the share of the way from
-    the source to the farthest node beyond, and `end` is that node's least head. Where a hill
-    stands above the parabola, the line stays high enough to clear it.
+    the source to the critical node and `end` is that node's least head. The critical node is the
+    one beyond that needs most head, and of equals the farthest. Past it, a new parabola begins.
     """
     network = case.network
     order, parent = basis.order.tolist(), basis.parent.tolist()
-    distance, top = np.zeros(network.node_count), network.head.copy()
+    distance = np.zeros(network.node_count)
     for node in order:
         distance[node] = distance[parent[node]] + network.length[basis.feeder[node]]
-        top[node] = top[parent[node]]
 
-    end = np.where(np.isfinite(case.min_head), case.min_head, network.elevation)
-    farthest, hill = distance.copy(), end.copy()
+    least = np.where(np.isfinite(case.min_head), case.min_head, network.elevation)
+    need = list(zip(least.tolist(), distance.tolist(), strict=True))
+    critical = list(range(network.node_count))
     for node in reversed(order):
-        above = parent[node]
-        hill[above] = max(hill[above], hill[node])
-        if farthest[node] > farthest[above]:
-            farthest[above], end[above] = farthest[node], end[node]
+        if (above := parent[node]) < network.junction_count:
+            critical[above] = max(critical[above], critical[node], key=need.__getitem__)
 
-    share = distance / np.maximum(farthest, 1e-9)
-    head = top - (top - end) * ((1 + 4 * sag) * share - 4 * sag * share**2)
-    head = np.where(network.served, np.maximum(head, hill), network.head)
+    head, origin = network.head.copy(), list(range(network.node_count))
+    for node in order:
+        above, goal = parent[node], critical[node]
+        first = origin[node] = origin[above] if critical[above] == goal else above
+        share = (distance[node] - distance[first]) / max(distance[goal] - distance[first], 1e-9)
+        fall = (head[first] - least[goal]) * min((1 + 4 * sag) * share - 4 * sag * share**2, 1)
+        head[node] = head[first] - fall
     return State(network, head, basis.tree_flow(outflow(network, head)))
 
 

@@ -114,6 +114,14 @@ def test_the_grade_line_is_the_papers_parabola():
     assert grade_line(case, loop_basis(case.network), sag).head[:15] == pytest.approx(paper)
 
 
+def test_on_hills_the_grade_line_keeps_falling_and_touches_each_summit():
+    [case] = benchmark("series-3").cases
+    head = grade_line(case, loop_basis(case.network), 0.1).head[:15]
+    assert (np.diff(head) < 0).all()
+    assert (head >= case.min_head[:15] - 1e-9).all()
+    assert head[[4, 11]] == pytest.approx([24, 21])
+
+
 def test_the_bisection_lies_between_its_two_sags_and_is_on_record():
     run = run_here(ilp, benchmark("series-1"), {"rounds": 0})
     safe, cheap, *between = run.details["iterations"]
