@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import time
+from pathlib import Path
 from typing import Any
 
 import pyomo.environ as pyo
@@ -75,6 +76,7 @@ def solve(model: Model, request: Request) -> Outcome:
         "limits/gap": request.gap or 0.0,
         "randomization/randomseedshift": request.seed % 2**31,
         "misc/catchctrlc": False,
+        "nlpi/ipopt/optfile": str(Path(__file__).parent / "shipped" / "scip-ipopt.opt"),
     }
     for key, value in (settings | dict(request.options)).items():
         try:
