@@ -18,7 +18,8 @@ from ..data.solution_states import calibration_states
 from ..data.solutions import Calibration
 from ..data.state import State
 from ..hydraulics.laws import pipe_law
-from ..hydraulics.loops.basis import live_links, loop_basis
+from ..hydraulics.loops.basis import loop_basis
+from ..hydraulics.topology import live_links
 from .friction import Term, pipe_loss, rough_pipe_loss
 from .loops import add_loop_equations, require_loop_elements
 from .network.balances import add_balances, add_variables

@@ -15,7 +15,8 @@ from ..data.errors import HydraulicError, UnsupportedError, listing, unknown
 from ..data.network import LinkKind, LinkMode, Network
 from ..data.state import State
 from ..hydraulics.laws import pipe_law
-from ..hydraulics.loops.basis import LoopBasis, live_links, loop_basis
+from ..hydraulics.loops.basis import LoopBasis, loop_basis
+from ..hydraulics.topology import is_leaky, live_links, meets_tank_limit
 from .friction import LITRE, Term, pipe_content, pipe_loss, power_integral, signed_power
 from .solvers import Model, Status, solve_model
 
@@ -74,7 +75,7 @@ def add_loop_equations(
     network = basis.network
     require_loop_elements(network)
     links = live_links(network).tolist()
-    leaky = np.flatnonzero(network.served & (network.emitter > 0)).tolist()
+    leaky = np.flatnonzero(is_leaky(network)).tolist()
     corrections, leaks = _initial_values(basis, start)
     block.correction = pyo.Var(range(basis.loop_count), initialize=dict(enumerate(corrections)))
     block.leak = pyo.Var(leaky, initialize={node: leaks[node] for node in leaky})
@@ -119,7 +120,7 @@ def require_loop_elements(network: Network) -> None:
     kind = network.link_kind[links]
     is_open_valve = (kind > LinkKind.PUMP) & (kind != LinkKind.GPV)
     is_open_valve &= network.mode[links] == LinkMode.OPEN
-    at_limit = (network.tank_limit[network.start] | network.tank_limit[network.end])[links] != 0
+    at_limit = meets_tank_limit(network)[links]
     advice = "use `--engine epanet`, or the method auto"
     if len(switching := links[at_limit | ~((kind == LinkKind.PIPE) | is_open_valve)]):
         raise UnsupportedError(

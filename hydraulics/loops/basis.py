@@ -10,6 +10,7 @@ from scipy.sparse import csr_array
 
 from ...data.arrays import Bools, Floats, Ints
 from ...data.network import Network
+from ..topology import live_links
 from .cycles import Cycle, Graph, Role, tree_and_cycles
 
 
@@ -107,11 +108,6 @@ def loop_basis(network: Network, spare: Ints | None = None) -> LoopBasis:
     parent[order] = network.start[feeder[order]] + network.end[feeder[order]] - order
     loops = incidence(list(cycles.values()), links, network.link_count)
     return LoopBasis(network, order, parent, feeder, links[list(cycles)], loops)
-
-
-def live_links(network: Network) -> Ints:
-    """The open links that a source reaches."""
-    return np.flatnonzero(network.is_open & (network.served | ~network.is_junction)[network.start])
 
 
 def incidence(cycles: list[Cycle], columns: Ints, width: int) -> csr_array:

@@ -11,7 +11,7 @@ from ...data.errors import UnsupportedError, listing
 from ...data.network import LinkKind, LinkMode, Network
 from ...data.units import CUBIC_FOOT, FOOT
 from ..pumps import PowerCurve, pump_curve
-from .basis import live_links
+from ..topology import live_links
 
 SHUT = 1e8 * FOOT / CUBIC_FOOT
 """Head loss over flow in a shut link, as in EPANET."""

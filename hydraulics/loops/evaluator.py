@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from ...data.arrays import Floats, Ints
 from ...data.problem import Case
 from ..batch import Batch, Decisions, Evaluator, Scores, Solver, Wanted, checked_rows
+from ..topology import is_leaky
 from . import layout
 from .kernel import score_rows
 from .lanes import WIDTH
@@ -109,7 +110,7 @@ class LoopEvaluator(Evaluator):
 
     @cached_property
     def _emitters(self) -> Ints:
-        return np.flatnonzero(self.network.served & (self.network.emitter > 0))
+        return np.flatnonzero(is_leaky(self.network))
 
     @cached_property
     def _pool(self) -> ThreadPoolExecutor:

@@ -10,8 +10,9 @@ from ...data.network import Friction, LinkKind, LinkMode, Network
 from ...data.problem import Case
 from ..batch import Decisions
 from ..laws import MINOR_CONSTANT, pipe_law
+from ..topology import is_leaky, live_links
 from . import layout
-from .basis import incidence, live_links
+from .basis import incidence
 from .cycles import Graph, Role, tree_and_cycles
 from .elements import barriers, emitter_curve, pump_loss
 from .elimination import Sparse, assembly, plan_elimination
@@ -28,7 +29,7 @@ _FRICTION = {
 
 def make_plan(case: Case, decisions: Decisions, required_head: Floats) -> Plan:
     network = case.network
-    links, emitters = live_links(network), np.flatnonzero(network.served & (network.emitter > 0))
+    links, emitters = live_links(network), np.flatnonzero(is_leaky(network))
     start = np.concatenate([network.start[links], emitters])
     end = np.concatenate([network.end[links], np.full(len(emitters), network.node_count)])
     spare = np.isin(links, [*decisions.optional, *(k.link for k in barriers(network, links))])

@@ -12,6 +12,7 @@ from ...data.inp.simulator import simulate_epanet
 from ...data.network import LinkKind, LinkMode, Network
 from ..laws import MINOR_CONSTANT, Law, pipe_law
 from ..pumps import PointCurve, pump_curve
+from ..topology import meets_tank_limit
 from .laplacian import Laplacian
 
 SHUT_SLOPE = 1e8 / 0.3048**2
@@ -160,7 +161,7 @@ class Circuit:
     def _own_gates(self) -> dict[int, Gate]:
         network = self.network
         kind, limit = network.link_kind, network.tank_limit
-        special = (kind != LinkKind.PIPE) | (limit[network.start] != 0) | (limit[network.end] != 0)
+        special = (kind != LinkKind.PIPE) | meets_tank_limit(network)
         gates = {}
         for link in np.flatnonzero(special & ~self.closed[: network.link_count]).tolist():
             start, end, setting = network.start[link], network.end[link], network.setting[link]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pyomo.environ as pyo
 
-from ...hydraulics.loops.basis import live_links
+from ...hydraulics.topology import live_links
 from ..friction import LITRE, Term, positive_part, signed_power
 from .case import COVERING, CaseBuilder, bounded, sparse_variables
 

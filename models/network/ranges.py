@@ -13,7 +13,8 @@ from ...data.problem import Case
 from ...data.state import State
 from ...data.units import CUBIC_FOOT, FOOT
 from ...hydraulics.laws import Law
-from ...hydraulics.loops.basis import live_links, loop_basis
+from ...hydraulics.loops.basis import loop_basis
+from ...hydraulics.topology import is_leaky, live_links
 from ..friction import LITRE
 
 SEEPAGE = 1e-8 * CUBIC_FOOT / FOOT / LITRE
@@ -63,7 +64,7 @@ def case_ranges(case: Case, law: Law, reference: State) -> Ranges:
     """
     network = case.network
     fixed, links = ~network.is_junction, live_links(network)
-    leaky = network.served & (network.emitter > 0)
+    leaky = is_leaky(network)
     top = np.max([*network.head[fixed], *network.elevation[leaky]]) + _CEILING_MARGIN
     assumptions = []
     lifted = np.isin(network.link_kind[links], (LinkKind.PUMP, LinkKind.PBV)).any()

@@ -16,7 +16,8 @@ from ...data.problem import Case
 from ...data.sizing_problem import SizingProblem
 from ...data.state import State
 from ...hydraulics.laws import pipe_law
-from ...hydraulics.loops.basis import live_links, loop_basis
+from ...hydraulics.loops.basis import loop_basis
+from ...hydraulics.topology import live_links
 from ..solvers import Model
 from .choice import add_choice, allowed_sizes
 

@@ -17,7 +17,7 @@ from ...data.solution_states import design_states
 from ...data.solutions import Design
 from ...data.state import State
 from ...hydraulics.laws import pipe_law
-from ...hydraulics.loops.basis import live_links
+from ...hydraulics.topology import live_links
 from ..friction import LITRE
 from ..network.balances import add_balances, add_variables
 from ..network.case import COVERING, SMOOTH, CaseBuilder

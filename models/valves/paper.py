@@ -10,8 +10,8 @@ from ...data.network import LinkKind, Network
 from ...data.problem import Case
 from ...data.state import State
 from ...data.valve_problem import ValveProblem
-from ...hydraulics.loops.basis import live_links
 from ...hydraulics.quadratic import QuadraticLaw, quadratic_law
+from ...hydraulics.topology import is_leaky, live_links
 from ..friction import LITRE, Term
 from ..network.case import bounded, sparse_variables
 from ..network.ranges import case_ranges
@@ -104,7 +104,7 @@ def _require_plain_pipes(network: Network) -> None:
     driven = (network.demand > 0) & (network.pressure_driven is not None)
     for what, names, found in (
         ("pumps or valves", network.link_ids, links[network.link_kind[links] != LinkKind.PIPE]),
-        ("emitters", network.node_ids, np.flatnonzero(network.served & (network.emitter > 0))),
+        ("emitters", network.node_ids, np.flatnonzero(is_leaky(network))),
         ("pressure-driven demand", network.node_ids, np.flatnonzero(driven)),
         ("full or empty tanks", network.node_ids, np.flatnonzero(network.tank_limit)),
     ):

@@ -10,8 +10,8 @@ from ...data.errors import InputError, listing
 from ...data.network import Friction
 from ...data.valve_problem import Site, ValveProblem
 from ...hydraulics.laws import PipeLaw
-from ...hydraulics.loops.basis import live_links
 from ...hydraulics.quadratic import QuadraticLaw
+from ...hydraulics.topology import live_links
 from ...hydraulics.valves.settings import stated_law
 from ..friction import Term
 from ..network.balances import add_balances, add_variables

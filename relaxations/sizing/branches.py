@@ -13,8 +13,9 @@ import numpy as np
 
 from ...data.arrays import Bools, Floats, Ints
 from ...data.problem import Case
+from ...hydraulics.topology import is_live
 from .pipes import PipeTable
-from .ranges import Ranges, carrying, may_shut
+from .ranges import Ranges, may_shut
 
 _MOST_STEPS = 100_000
 """A longer front is not formed; the pipes above it stay in the core."""
@@ -80,7 +81,7 @@ def fold_branches(case: Case, table: PipeTable, ranges: Ranges) -> Branches:
     if network.pressure_driven is not None:
         return whole
     in_core, demand, seepage, fronts = whole.in_core, whole.demand, whole.seepage, whole.fronts
-    others = carrying(network) & ~network.is_pipe
+    others = is_live(network) & ~network.is_pipe
     foldable = network.served & (network.emitter == 0) & (ranges.head_high < case.max_head)
     foldable[network.start[others]] = foldable[network.end[others]] = False
     plain = ~may_shut(network)[table.links] & ~table.unbuilt

@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from ...data.arrays import Floats, Ints
 from ...data.network import Friction, LinkKind, LinkMode, Network
 from ...hydraulics.pumps import PowerCurve, pump_curve
+from ...hydraulics.topology import is_leaky, is_live, meets_tank_limit
 from .pipes import PipeTable
-from .ranges import STATUS_FLOW, STATUS_HEAD, Ranges, carrying, may_shut
+from .ranges import STATUS_FLOW, STATUS_HEAD, Ranges, may_shut
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ class Elements:
         self.batches: list[Batch] = []
         self.variable_demand = np.zeros(network.node_count, dtype=bool)
         self._add_pipes(pipes)
-        for link in np.flatnonzero(carrying(network) & ~network.is_pipe).tolist():
+        for link in np.flatnonzero(is_live(network) & ~network.is_pipe).tolist():
             arc = self._add_arcs(network.start[[link]], network.end[[link]])
             self.batches.append(Batch(arc))
             add = self._add_pump if network.link_kind[link] == LinkKind.PUMP else self._add_valve
@@ -94,8 +95,7 @@ class Elements:
         )
         self.batches.append(Batch(arcs[pipes.unbuilt], cost=pipes.cost[pipes.unbuilt, 0]))
         at = rows, sizes = np.nonzero(pipes.built & may_shut(network)[links, None])
-        at_tank = (network.tank_limit[network.start] != 0) | (network.tank_limit[network.end] != 0)
-        held_back = np.where(at_tank[links[rows]], np.inf, STATUS_HEAD)
+        held_back = np.where(meets_tank_limit(network)[links[rows]], np.inf, STATUS_HEAD)
         self.batches.append(
             Batch(arcs[rows], drop_high=held_back, option=sizes, cost=pipes.cost[at])
         )
@@ -145,7 +145,7 @@ class Elements:
 
     def _add_emitters(self) -> None:
         network = self.network
-        nodes = np.flatnonzero(network.served & (network.emitter > 0))
+        nodes = np.flatnonzero(is_leaky(network))
         exponent = 1 / network.emitter_exponent
         self.batches.append(
             Batch(

@@ -11,7 +11,8 @@ from ...data.network import Friction, Network
 from ...data.problem import Case
 from ...data.sizing_problem import SizingProblem
 from ...hydraulics.laws import PipeLaw, pipe_law
-from .ranges import carrying, may_shut
+from ...hydraulics.topology import is_live
+from .ranges import may_shut
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +41,7 @@ class PipeTable:
 def pipe_table(problem: SizingProblem, case: Case) -> PipeTable:
     """The pipes of one load case, each duplicate being merged with its neighbour if possible."""
     network, sizes = case.network, problem.diameters
-    links = np.flatnonzero(carrying(network) & network.is_pipe)
+    links = np.flatnonzero(is_live(network) & network.is_pipe)
     decision = np.full(network.link_count, -1)
     decision[problem.sized] = np.arange(len(problem.sized))
     decision = decision[links]

@@ -15,6 +15,7 @@ from ...data.sizing_problem import SizingProblem
 from ...data.units import CUBIC_FOOT, FOOT
 from ...hydraulics.laws import PipeLaw, pipe_law
 from ...hydraulics.pumps import pump_curve
+from ...hydraulics.topology import is_leaky, is_live, meets_tank_limit
 
 DESIGN_ERROR = 5e-4
 """`ENGINE_ERROR` for designs, where narrow pipes beside wide ones magnify EPANET's rounding."""
@@ -55,15 +56,9 @@ def accepted(case: Case) -> Case:
     return case.widened(DESIGN_ERROR)
 
 
-def carrying(network: Network) -> Bools:
-    """True for open links between nodes that a source reaches."""
-    return network.is_open & (network.served | ~network.is_junction)[network.start]
-
-
 def may_shut(network: Network) -> Bools:
     """True for links that the hydraulics may close: all but plain pipes off full or empty tanks."""
-    at_limit = (network.tank_limit[network.start] != 0) | (network.tank_limit[network.end] != 0)
-    return np.asarray((network.link_kind != LinkKind.PIPE) | at_limit)
+    return np.asarray((network.link_kind != LinkKind.PIPE) | meets_tank_limit(network))
 
 
 def is_passive(network: Network) -> bool:
@@ -76,17 +71,17 @@ def _case_ranges(problem: SizingProblem, case: Case) -> Ranges:
     narrowest, widest = network.diameter.copy(), network.diameter.copy()
     narrowest[problem.sized] = problem.diameters[problem.diameters > 0][0]
     widest[problem.sized] = problem.diameters[-1]
-    certain = carrying(network) & ~may_shut(network)
+    certain = is_live(network) & ~may_shut(network)
     certain[problem.sized[problem.optional]] = False
     low, high = _head_ranges(case, pipe_law(network, diameter=narrowest), certain)
 
-    pipes = np.flatnonzero(carrying(network) & network.is_pipe)
+    pipes = np.flatnonzero(is_live(network) & network.is_pipe)
     law = pipe_law(network, pipes, diameter=widest[pipes])
     reach = []
     for upper, lower in ((network.start, network.end), (network.end, network.start)):
         drop = np.maximum(high[upper[pipes]] - low[lower[pipes]], 0)
         flow = np.where(np.isfinite(drop), law.flow(np.nan_to_num(drop, posinf=1.0)), np.inf)
-        most = np.where(carrying(network), np.inf, 0.0)
+        most = np.where(is_live(network), np.inf, 0.0)
         most[pipes] = np.minimum(flow, case.max_velocity * np.pi / 4 * widest[pipes] ** 2)
         reach.append(most * (1 + _ROUNDING))
     seepage = _seepage(network, low, high, ~certain)
@@ -120,7 +115,7 @@ def _holding_valves(network: Network) -> tuple[Ints, Floats]:
     never shows at the valve's other end.
     """
     holds = np.isin(network.link_kind, (LinkKind.PRV, LinkKind.PSV))
-    valves = np.flatnonzero(holds & carrying(network) & (network.mode == LinkMode.REGULATING))
+    valves = np.flatnonzero(holds & is_live(network) & (network.mode == LinkMode.REGULATING))
     held = np.where(network.link_kind == LinkKind.PRV, network.end, network.start)[valves]
     return valves, network.elevation[held] + network.setting[valves]
 
@@ -145,7 +140,7 @@ def _head_ranges(case: Case, worst: PipeLaw, certain: Bools) -> tuple[Floats, Fl
     low, high = case.min_head.copy(), case.max_head.copy()
     served, fixed = network.served, ~network.is_junction
     if np.isfinite(lift := _total_lift(network, network.is_open)):
-        leaky = served & (network.emitter > 0)
+        leaky = is_leaky(network)
         levels = [*network.head[fixed], *network.elevation[leaky]]
         levels += [*_demand_outlets(network)[1], *_holding_valves(network)[1]]
         top, bottom = np.max(levels), np.min(levels)
@@ -182,7 +177,7 @@ def _envelope(network: Network, value: Floats, step: Floats, links: Bools) -> Fl
 
 def _draw(network: Network, head: Floats, most: bool) -> Floats:
     """The most or least that each junction takes at `head`."""
-    pressure = np.where(network.served & (network.emitter > 0), head - network.elevation, 0.0)
+    pressure = np.where(is_leaky(network), head - network.elevation, 0.0)
     leak = network.emitter * np.sign(pressure) * np.abs(pressure) ** network.emitter_exponent
     delivered = most or network.pressure_driven is None
     return np.asarray(leak + (network.demand if delivered else network.demand.clip(max=0)))

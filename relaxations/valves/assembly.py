@@ -12,6 +12,7 @@ from ...data.problem import Case
 from ...data.units import CUBIC_FOOT, FOOT
 from ...data.valve_problem import ValveProblem
 from ...hydraulics.laws import pipe_law
+from ...hydraulics.topology import is_leaky, live_links
 from .core import prune
 from .elements import Arcs, demand_arcs, emitter_arcs, link_arcs, may_force_open
 from .system import BACKWARD, FORWARD, HIGH, LOW, STATUS_FLOW, Box, System
@@ -57,9 +58,9 @@ def _one_case(problem: ValveProblem, case: Case) -> tuple[System, Box]:
     network = case.network
     present = network.served | ~network.is_junction
     nodes = np.flatnonzero(present)
-    links = np.flatnonzero(network.is_open & present[network.start])
+    links = live_links(network)
     place = np.append(np.cumsum(present) - 1, -1)
-    leaky = np.flatnonzero(network.served & (network.emitter > 0))
+    leaky = np.flatnonzero(is_leaky(network))
     driven = np.flatnonzero(network.served & (network.demand > 0) & bool(network.pressure_driven))
 
     groups = [link_arcs(problem, network), emitter_arcs(network, leaky)]

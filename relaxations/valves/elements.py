@@ -15,6 +15,7 @@ from ...data.valve_problem import ValveProblem
 from ...hydraulics.laws import MINOR_CONSTANT, pipe_law
 from ...hydraulics.pumps import PowerCurve, pump_curve
 from ...hydraulics.quadratic import quadratic_law
+from ...hydraulics.topology import meets_tank_limit
 from ..curves import CURVE, Curves, curves_of, flows_around
 from .system import BACKWARD, FORWARD, HIGH, LOW, PLAIN, STATUS_FLOW, STATUS_HEAD
 
@@ -61,8 +62,7 @@ def link_arcs(problem: ValveProblem, network: Network) -> Arcs:
             _one_way(arcs, link)
         else:
             _valve(arcs, network, link, keeps_setting=link not in reset)
-    at_limit = (network.tank_limit[network.start] != 0) | (network.tank_limit[network.end] != 0)
-    for link in np.flatnonzero(at_limit & network.is_open).tolist():
+    for link in np.flatnonzero(meets_tank_limit(network) & network.is_open).tolist():
         _tank_link(arcs, network, link)
 
     native = ~np.isnan(arcs.flow[..., LOW])
