@@ -6,10 +6,7 @@ import numpy as np
 
 from ..data.network import LinkKind
 from ..data.state import State
-from ..data.units import CUBIC_FOOT
-
-_STILL = 1e-4 * CUBIC_FOOT
-"""The flow that EPANET itself takes for none."""
+from .tolerances import FLOW_TOLERANCE
 
 
 def levelled(state: State) -> State:
@@ -21,7 +18,7 @@ def levelled(state: State) -> State:
     """
     network = state.network
     lifting = np.isin(network.link_kind, (LinkKind.PUMP, LinkKind.PBV, LinkKind.GPV))
-    busy = (np.abs(state.flow) > _STILL) | (lifting & network.is_open)
+    busy = (np.abs(state.flow) > FLOW_TOLERANCE) | (lifting & network.is_open)
     still = network.is_junction & (network.demand == 0) & (network.emitter == 0)
     still[network.start[busy]] = still[network.end[busy]] = False
 

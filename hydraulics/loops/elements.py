@@ -9,12 +9,10 @@ import numpy as np
 from ...data.arrays import Ints
 from ...data.errors import UnsupportedError, listing
 from ...data.network import LinkKind, LinkMode, Network
-from ...data.units import CUBIC_FOOT, FOOT
 from ..pumps import PowerCurve, pump_curve
+from ..tolerances import SHUT_SLOPE
 from ..topology import live_links
 
-SHUT = 1e8 * FOOT / CUBIC_FOOT
-"""Head loss over flow in a shut link, as in EPANET."""
 _TRICKLE = 1e-6
 _USUAL_HEAD = 30.0
 """Metres across a constant-power pump or an emitter, for a first guess of its flow."""
@@ -91,7 +89,7 @@ def barriers(network: Network, links: Ints) -> list[Kink]:
     backwards = links[one_way | (at_start > 0) | (at_end < 0)]
     forwards = links[(at_start < 0) | (at_end > 0)]
     return [
-        Kink(link, 0.0, side, SHUT)
+        Kink(link, 0.0, side, SHUT_SLOPE)
         for side, barred in ((-1.0, backwards), (1.0, forwards))
         for link in barred.tolist()
     ]

@@ -196,8 +196,9 @@ def _compile(sources: str) -> _Entry:
 def _sources() -> str:
     """A hash of every file that has code or constants in the kernel."""
     folder = Path(__file__).parent
-    names = "lanes", "memory", "powers", "layout", "elements", "elimination", "losses", "iteration"
-    files = [folder.parent / "laws.py", *(folder / f"{name}.py" for name in names)]
+    names = "lanes", "memory", "powers", "layout", "elimination", "losses", "iteration"
+    files = [folder.parent / "laws.py", folder.parent / "tolerances.py"]
+    files += [folder / f"{name}.py" for name in names]
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
 
 

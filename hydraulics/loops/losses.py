@@ -11,7 +11,7 @@ from ..laws import (
     LAMINAR_END,
     TURBULENT_START,
 )
-from .elements import SHUT
+from ..tolerances import SHUT_SLOPE
 from .lanes import Lanes, in_any, inlined, larger, smaller, spread, step, where
 from .layout import CHEZY_MANNING, DARCY_WEISBACH, HAZEN_WILLIAMS, Edges, Laws, Work
 from .powers import exp2, fixed_power, log2, rough_root
@@ -136,11 +136,11 @@ def add_local_losses(edges: Edges, work: Work, low: int, high: int) -> None:
     for edge in range(low, high):
         segment, size = edges.segment[edge], work.diameter[edge]
         flow = work.base[edge] + work.shift[segment]
-        per_flow = slope = where(size > 0.0, 0.0, SHUT)
+        per_flow = slope = where(size > 0.0, 0.0, SHUT_SLOPE)
         if edges.minor[edge] > 0.0:
             minor = edges.minor[edge] * abs(flow) / (size * size * size * size)
-            per_flow = where(size > 0.0, minor, SHUT)
-            slope = where(size > 0.0, 2.0 * minor, SHUT)
+            per_flow = where(size > 0.0, minor, SHUT_SLOPE)
+            slope = where(size > 0.0, 2.0 * minor, SHUT_SLOPE)
         _add(work, edge, segment, per_flow * flow + work.drop[edge], slope)
 
 

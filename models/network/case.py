@@ -9,9 +9,11 @@ import pyomo.environ as pyo
 
 from ...data.network import Network
 from ...data.state import State
-from ...data.units import FOOT
 from ...hydraulics.laws import PipeLaw
 from ...hydraulics.quadratic import QuadraticLaw
+from ...hydraulics.tolerances import (
+    HEAD_TOLERANCE,
+)
 from ..friction import SMOOTHING, Term
 from ..solvers import Model
 from .ranges import BACKFLOW, Ranges
@@ -29,7 +31,7 @@ class Fidelity(NamedTuple):
 
 
 SMOOTH = Fidelity(SMOOTHING, 0.0, 0.0)
-COVERING = Fidelity(0.0, BACKFLOW, 5e-4 * FOOT)
+COVERING = Fidelity(0.0, BACKFLOW, HEAD_TOLERANCE)
 """The laws as they are, with the tolerances within which EPANET leaves a valve's state alone."""
 
 

@@ -16,10 +16,12 @@ import pyomo.environ as pyo
 
 from ...data.arrays import Floats
 from ...data.network import LinkKind, LinkMode
-from ...data.units import CUBIC_FOOT, FOOT
 from ...hydraulics.laws import MINOR_CONSTANT, PipeLaw
 from ...hydraulics.pumps import PointCurve, pump_curve
 from ...hydraulics.quadratic import QuadraticLaw
+from ...hydraulics.tolerances import (
+    OPEN_SLOPE,
+)
 from ..friction import LITRE, SMOOTHING, Term, pipe_loss, positive_part, signed_power
 from .case import CaseBuilder, bounded
 
@@ -27,7 +29,7 @@ _STILL = 0.003
 """L/s below which a link of the reference state counts as closed."""
 _HELD = 1e-4
 """Metres above which it counts as holding a head."""
-_OPEN_VALVE = 1e-6 * FOOT / CUBIC_FOOT * LITRE
+_OPEN_VALVE = OPEN_SLOPE * LITRE
 """Metres for each L/s that EPANET takes in an open valve without a minor loss."""
 _FAINT = 1e-8
 """Metres of loss at 1 L/s: ten times what SCIP takes for zero."""

@@ -11,15 +11,18 @@ from ...data.arrays import Floats
 from ...data.network import LinkKind, Network
 from ...data.problem import Case
 from ...data.state import State
-from ...data.units import CUBIC_FOOT, FOOT
 from ...hydraulics.laws import Law
 from ...hydraulics.loops.basis import loop_basis
+from ...hydraulics.tolerances import (
+    FLOW_TOLERANCE,
+    SHUT_CONDUCTANCE,
+)
 from ...hydraulics.topology import is_leaky, live_links
 from ..friction import LITRE
 
-SEEPAGE = 1e-8 * CUBIC_FOOT / FOOT / LITRE
+SEEPAGE = SHUT_CONDUCTANCE / LITRE
 """L/s for each metre of head that EPANET lets through a closed link, or past a demand's limits."""
-BACKFLOW = 1e-4 * CUBIC_FOOT / LITRE
+BACKFLOW = FLOW_TOLERANCE / LITRE
 """L/s that must run backwards through a valve before EPANET closes it."""
 _HEADROOM = 100.0
 """Metres above today's highest head, assumed where physics gives no ceiling."""

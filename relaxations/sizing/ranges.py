@@ -12,19 +12,21 @@ from ...data.arrays import Bools, Floats, Ints
 from ...data.network import LinkKind, LinkMode, Network
 from ...data.problem import Case
 from ...data.sizing_problem import SizingProblem
-from ...data.units import CUBIC_FOOT, FOOT
 from ...hydraulics.laws import PipeLaw, pipe_law
 from ...hydraulics.pumps import pump_curve
+from ...hydraulics.tolerances import (
+    FLOW_TOLERANCE,
+    HEAD_TOLERANCE,
+    SHUT_CONDUCTANCE,
+)
 from ...hydraulics.topology import is_leaky, is_live, meets_tank_limit
 
 DESIGN_ERROR = 5e-4
 """`ENGINE_ERROR` for designs, where narrow pipes beside wide ones magnify EPANET's rounding."""
-STATUS_HEAD = 1e-3 * FOOT
+STATUS_HEAD = 2 * HEAD_TOLERANCE
 """Twice the head by which EPANET lets a link's status lag behind the hydraulics."""
-STATUS_FLOW = 2e-4 * CUBIC_FOOT
+STATUS_FLOW = 2 * FLOW_TOLERANCE
 """Twice the backward flow at which EPANET shuts a one-way link."""
-_SEEPAGE = 1e-8 * CUBIC_FOOT / FOOT
-"""What EPANET lets through a closed link, in m³/s for each metre of head across it."""
 _ROUNDING = 1e-9
 _SWEEPS = 60
 
@@ -105,7 +107,7 @@ def _seepage(network: Network, low: Floats, high: Floats, closable: Bools) -> Fl
     heads[nodes] += np.maximum(high[nodes] - outlet, outlet - low[nodes]).clip(min=0)
     valves = _holding_valves(network)[0]
     ends = np.bincount(np.append(network.start[valves], network.end[valves]), minlength=len(heads))
-    return np.where(network.served, _SEEPAGE * heads + STATUS_FLOW * ends, 0.0)
+    return np.where(network.served, SHUT_CONDUCTANCE * heads + STATUS_FLOW * ends, 0.0)
 
 
 def _holding_valves(network: Network) -> tuple[Ints, Floats]:

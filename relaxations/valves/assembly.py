@@ -9,9 +9,11 @@ import numpy as np
 from ...data.arrays import Bools
 from ...data.network import Network
 from ...data.problem import Case
-from ...data.units import CUBIC_FOOT, FOOT
 from ...data.valve_problem import ValveProblem
 from ...hydraulics.laws import pipe_law
+from ...hydraulics.tolerances import (
+    SHUT_CONDUCTANCE,
+)
 from ...hydraulics.topology import is_leaky, live_links
 from .core import prune
 from .elements import Arcs, demand_arcs, emitter_arcs, link_arcs, may_force_open
@@ -19,10 +21,8 @@ from .system import BACKWARD, FORWARD, HIGH, LOW, STATUS_FLOW, Box, System
 
 _FLOW_SLACK, _FLOW_SLACK_PER_LINK = 1e-7, 5e-10
 """m³/s. EPANET gets a flow from a rounded head difference times a conductance of up to 1e7."""
-_SHUT_CONDUCTANCE = 1e-8 * CUBIC_FOOT / FOOT
-"""EPANET's closed links leak this much for each metre of head across them."""
 _MOST_DROP = 1000.0
-"""The most metres across a closed link for which that leak is allowed for."""
+"""The most metres across a closed link for which its seepage is allowed for."""
 _HEAD_MARGIN = 0.01
 """Metres above the highest source, for the head that open valves gain within their tolerance."""
 
@@ -98,7 +98,7 @@ def _one_case(problem: ValveProblem, case: Case) -> tuple[System, Box]:
     flow[..., LOW] = np.maximum(flow[..., LOW], -most[:, None])
     flow[..., HIGH] = np.minimum(flow[..., HIGH], most[:, None])
 
-    leaks = np.count_nonzero(~network.is_open) * _SHUT_CONDUCTANCE * min(np.ptp(head), _MOST_DROP)
+    leaks = np.count_nonzero(~network.is_open) * SHUT_CONDUCTANCE * min(np.ptp(head), _MOST_DROP)
     system = System(
         start=place[np.concatenate([network.start[links], leaky, driven])],
         end=np.append(place[network.end[links]], len(nodes) + outlets),

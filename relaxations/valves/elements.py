@@ -10,19 +10,19 @@ import numpy as np
 from ...data.arrays import Bools, Floats, Ints
 from ...data.errors import UnsupportedError
 from ...data.network import LinkKind, LinkMode, Network
-from ...data.units import CUBIC_FOOT, FOOT
 from ...data.valve_problem import ValveProblem
 from ...hydraulics.laws import MINOR_CONSTANT, pipe_law
 from ...hydraulics.pumps import PowerCurve, pump_curve
 from ...hydraulics.quadratic import quadratic_law
+from ...hydraulics.tolerances import (
+    OPEN_SLOPE,
+)
 from ...hydraulics.topology import meets_tank_limit
 from ..curves import CURVE, Curves, curves_of, flows_around
 from .system import BACKWARD, FORWARD, HIGH, LOW, PLAIN, STATUS_FLOW, STATUS_HEAD
 
 _HEAD_SLACK = 2e-6
 """Metres, for what EPANET's last iteration leaves and for its straightened laws near no flow."""
-_OPEN_VALVE = 1e-6 * FOOT / CUBIC_FOOT
-"""The linear resistance that EPANET gives an open valve without a minor loss."""
 _SHUT = (-STATUS_FLOW, STATUS_FLOW)
 _ONWARD = {FORWARD: (-STATUS_FLOW, math.inf), BACKWARD: (-math.inf, STATUS_FLOW)}
 
@@ -135,7 +135,7 @@ def _straighten(arcs: Arcs, link: int, flows: Floats, losses: Floats) -> None:
     """Enclose a curve of straight segments in a band along its last one, which never ends."""
     slope = (losses[-1] - losses[-2]) / (flows[-1] - flows[-2])
     rest = losses - slope * flows
-    arcs.curve[link] = ((rest.max() + rest.min()) / 2, 0, 2, max(slope, _OPEN_VALVE), 0, 0, 0, 0)
+    arcs.curve[link] = ((rest.max() + rest.min()) / 2, 0, 2, max(slope, OPEN_SLOPE), 0, 0, 0, 0)
     arcs.head_slack[link] += np.ptp(rest) / 2
 
 
@@ -152,7 +152,7 @@ def _valve(arcs: Arcs, network: Network, link: int, keeps_setting: bool) -> None
             arcs.flow[link, FORWARD] = setting - STATUS_FLOW, setting + STATUS_FLOW
             arcs.flow[link, BACKWARD] = np.nan
     square = MINOR_CONSTANT * network.units.flow_rounding**2 * minor / network.diameter[link] ** 4
-    arcs.curve[link] = (0, square, 2, 0 if square else _OPEN_VALVE, 0, 0, 0, 0)
+    arcs.curve[link] = (0, square, 2, 0 if square else OPEN_SLOPE, 0, 0, 0, 0)
 
     if kind == LinkKind.GPV:
         flows, losses = network.curves[link].T
@@ -165,7 +165,7 @@ def _valve(arcs: Arcs, network: Network, link: int, keeps_setting: bool) -> None
     elif regulating and kind == LinkKind.PBV and setting > 0:
         if square:
             raise _unsupported(network, link, "a PBV with a minor loss")
-        arcs.curve[link] = (setting, 0, 2, _OPEN_VALVE / 100, 0, 0, 0, 0)
+        arcs.curve[link] = (setting, 0, 2, OPEN_SLOPE / 100, 0, 0, 0, 0)
         arcs.lift[link] = setting
     elif regulating and kind in (LinkKind.PRV, LinkKind.PSV):
         _one_way(arcs, link)

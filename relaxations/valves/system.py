@@ -24,9 +24,9 @@ PLAIN, FORWARD, BACKWARD = 0, 1, 2
 LOW, HIGH = 0, 1
 
 STATUS_HEAD = 0.00051 * FOOT
-"""EPANET changes a valve's status only once heads are 0.0005 ft past the switching point."""
+"""A little over `tolerances.HEAD_TOLERANCE`, by which EPANET lets a valve switch late."""
 STATUS_FLOW = 0.000105 * CUBIC_FOOT
-"""Likewise, it closes a valve only once 0.0001 ft³/s run backwards."""
+"""A little over `tolerances.FLOW_TOLERANCE`, which may run backwards through a valve."""
 
 
 class System(NamedTuple):
