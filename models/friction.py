@@ -18,6 +18,8 @@ Term: TypeAlias = Any
 LITRE = 1e-3
 SMOOTHING = 0.005
 """L/s. A thin pipe gets less, so that no loss moves by more than `_SMOOTHING_ERROR`."""
+FAINT = 1e-8
+"""Metres of loss at 1 L/s: ten times what SCIP takes for zero."""
 _SMOOTHING_ERROR = 1e-5
 """Metres."""
 _QUADRATURE_POINTS = 8

@@ -22,7 +22,7 @@ from ...hydraulics.quadratic import QuadraticLaw
 from ...hydraulics.tolerances import (
     OPEN_SLOPE,
 )
-from ..friction import LITRE, SMOOTHING, Term, pipe_loss, positive_part, signed_power
+from ..friction import FAINT, LITRE, SMOOTHING, Term, pipe_loss, positive_part, signed_power
 from .case import CaseBuilder, bounded
 
 _STILL = 0.003
@@ -31,8 +31,6 @@ _HELD = 1e-4
 """Metres above which it counts as holding a head."""
 _OPEN_VALVE = OPEN_SLOPE * LITRE
 """Metres for each L/s that EPANET takes in an open valve without a minor loss."""
-_FAINT = 1e-8
-"""Metres of loss at 1 L/s: ten times what SCIP takes for zero."""
 
 
 @dataclass(eq=False)
@@ -222,7 +220,7 @@ def _is_faint(law: PipeLaw | QuadraticLaw) -> bool:
         coefficients = law.a * LITRE**2, law.b * LITRE
     else:
         coefficients = law.resistance * LITRE**law.exponent, law.minor * LITRE**2
-    return any(0 < coefficient.item() < _FAINT for coefficient in coefficients)
+    return any(0 < coefficient.item() < FAINT for coefficient in coefficients)
 
 
 def _polyline(flows: Floats, heads: Floats, flow: Term) -> Term:

@@ -10,13 +10,11 @@ import pyomo.environ as pyo
 from ...data.network import LinkKind
 from ...data.sizing_problem import SizingProblem
 from ...hydraulics.laws import pipe_law
-from ..friction import LITRE, Term, pipe_loss
+from ..friction import FAINT, LITRE, Term, pipe_loss
 from ..network.case import COVERING, CaseBuilder, bounded, sparse_variables
 from ..network.ranges import SEEPAGE
 
 _STILL = 1e-6
-_FAINT = 1e-8
-"""Metres of loss at 1 L/s: ten times what SCIP takes for zero."""
 
 
 class SizedPipes:
@@ -35,7 +33,7 @@ class SizedPipes:
         """The most flow forwards and backwards, by pipe and size."""
         law = self.law
         terms = np.array([law.resistance * LITRE**law.exponent, law.minor * LITRE**2])
-        self.faint = ((terms > 0) & (terms < _FAINT)).any(axis=0) & (problem.diameters > 0)
+        self.faint = ((terms > 0) & (terms < FAINT)).any(axis=0) & (problem.diameters > 0)
         self.unit = unit = np.where(self.faint, np.pi / 4 * sizes**2 / LITRE, 1.0)
         """L/s in one unit of a part's flow: m/s where SCIP could take a coefficient for zero."""
         self.part_law = replace(
