@@ -42,7 +42,7 @@ class Hull:
 
     def __init__(self, system: System, seconds_left: Callable[[], float]) -> None:
         self.system, self.rows = system, row_layout(system)
-        self.solves, self.work = 0, 0.0
+        self.work = 0.0
         """Work is a repeatable stand-in for time, in units of very roughly a nanosecond."""
         self._seconds_left = seconds_left
         costs = np.append(system.pieces.cost, system.nodes.step_cost)
@@ -109,7 +109,6 @@ class Hull:
         highs.setOptionValue("objective_bound", objective_bound)
         highs.setOptionValue("time_limit", highs.getRunTime() + self._seconds_left())
         highs.run()
-        self.solves += 1
         pivots = max(highs.getInfoValue("simplex_iteration_count")[1], 0)
         self.work += 1e6 + 15 * (pivots + 50) * len(self._matrix.cost)
         status: highspy.HighsModelStatus = highs.getModelStatus()

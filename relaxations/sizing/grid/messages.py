@@ -43,7 +43,7 @@ class Messages:
         for end in np.flatnonzero(self._fork_of < 0).tolist():
             self._send(end, self._tables[end])
         self._least = np.full(len(skeleton.forks), -np.inf)
-        self._constant = _cost_outside(system, region, skeleton)
+        self._constant = _cost_outside(system, region)
         self._forwards = True
 
     @property
@@ -180,7 +180,7 @@ def _cells(system: System, region: Region, skeleton: Skeleton, rows: int) -> Cel
     )
 
 
-def _cost_outside(system: System, region: Region, skeleton: Skeleton) -> float:
+def _cost_outside(system: System, region: Region) -> float:
     """The least cost of what is in no chain: branches of sources, and arcs between sources."""
     nodes, pieces = system.nodes, system.pieces
     cost = system.base_cost
