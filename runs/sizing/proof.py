@@ -9,7 +9,7 @@ from ...data.run import Run
 from ...data.sizing_problem import SizingProblem
 from ...data.solutions import Design
 from ...heuristics.sizing.search import Searcher
-from ...relaxations.sizing.search import Effort, prove_bound
+from ...relaxations.sizing.stages import Effort, prove_bound
 
 _NODES_WITHOUT_CLOCK = 20_000
 _SEARCH_SHARE = 0.1
