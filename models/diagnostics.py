@@ -7,9 +7,7 @@ from dataclasses import dataclass
 
 import pyomo.environ as pyo
 from idaes.core.util import DiagnosticsToolbox
-from idaes.core.util.model_statistics import (
-    degrees_of_freedom,
-)
+from idaes.core.util.model_statistics import degrees_of_freedom
 from pyomo.common.collections import ComponentSet
 from pyomo.core.expr.visitor import identify_variables
 

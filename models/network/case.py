@@ -11,9 +11,7 @@ from ...data.network import Network
 from ...data.state import State
 from ...hydraulics.laws import PipeLaw
 from ...hydraulics.quadratic import QuadraticLaw
-from ...hydraulics.tolerances import (
-    HEAD_TOLERANCE,
-)
+from ...hydraulics.tolerances import HEAD_TOLERANCE
 from ..friction import SMOOTHING, Term
 from ..solvers import Model
 from .ranges import BACKFLOW, Ranges

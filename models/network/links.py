@@ -19,9 +19,7 @@ from ...data.network import LinkKind, LinkMode
 from ...hydraulics.laws import MINOR_CONSTANT, PipeLaw
 from ...hydraulics.pumps import PointCurve, pump_curve
 from ...hydraulics.quadratic import QuadraticLaw
-from ...hydraulics.tolerances import (
-    OPEN_SLOPE,
-)
+from ...hydraulics.tolerances import OPEN_SLOPE
 from ..friction import FAINT, LITRE, SMOOTHING, Term, pipe_loss, positive_part, signed_power
 from .case import CaseBuilder, bounded
 

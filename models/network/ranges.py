@@ -13,10 +13,7 @@ from ...data.problem import Case
 from ...data.state import State
 from ...hydraulics.laws import Law
 from ...hydraulics.loops.basis import loop_basis
-from ...hydraulics.tolerances import (
-    FLOW_TOLERANCE,
-    SHUT_CONDUCTANCE,
-)
+from ...hydraulics.tolerances import FLOW_TOLERANCE, SHUT_CONDUCTANCE
 from ...hydraulics.topology import is_leaky, live_links
 from ..friction import LITRE
 

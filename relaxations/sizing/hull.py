@@ -149,10 +149,8 @@ class Hull:
         head = start.head[node]
         codes = np.where(begin + self._segments.length <= head + 1e-9, _UPPER, _LOWER)
         reached = np.bincount(node, begin <= head).astype(np.int64)
-        holding = np.searchsorted(node, start.basic_nodes) + (reached[start.basic_nodes] - 1).clip(
-            0
-        )
-        codes[holding] = _BASIC
+        within = (reached[start.basic_nodes] - 1).clip(0)
+        codes[np.searchsorted(node, start.basic_nodes) + within] = _BASIC
         rows = np.full(self.rows.total, _UPPER)
         rows[start.basic_rows] = _BASIC
         basis = highspy.HighsBasis()

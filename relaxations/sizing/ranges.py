@@ -14,11 +14,7 @@ from ...data.problem import Case
 from ...data.sizing_problem import SizingProblem
 from ...hydraulics.laws import PipeLaw, pipe_law
 from ...hydraulics.pumps import pump_curve
-from ...hydraulics.tolerances import (
-    FLOW_TOLERANCE,
-    HEAD_TOLERANCE,
-    SHUT_CONDUCTANCE,
-)
+from ...hydraulics.tolerances import FLOW_TOLERANCE, HEAD_TOLERANCE, SHUT_CONDUCTANCE
 from ...hydraulics.topology import is_leaky, is_live, meets_tank_limit
 
 DESIGN_ERROR = 5e-4

@@ -11,9 +11,7 @@ from ...data.network import Network
 from ...data.problem import Case
 from ...data.valve_problem import ValveProblem
 from ...hydraulics.laws import pipe_law
-from ...hydraulics.tolerances import (
-    SHUT_CONDUCTANCE,
-)
+from ...hydraulics.tolerances import SHUT_CONDUCTANCE
 from ...hydraulics.topology import is_leaky, live_links
 from .core import prune
 from .elements import Arcs, demand_arcs, emitter_arcs, link_arcs, may_force_open

@@ -14,9 +14,7 @@ from ...data.valve_problem import ValveProblem
 from ...hydraulics.laws import MINOR_CONSTANT, pipe_law
 from ...hydraulics.pumps import PowerCurve, pump_curve
 from ...hydraulics.quadratic import quadratic_law
-from ...hydraulics.tolerances import (
-    OPEN_SLOPE,
-)
+from ...hydraulics.tolerances import OPEN_SLOPE
 from ...hydraulics.topology import meets_tank_limit
 from ..curves import CURVE, Curves, curves_of, flows_around
 from .system import BACKWARD, FORWARD, HIGH, LOW, PLAIN, STATUS_FLOW, STATUS_HEAD
