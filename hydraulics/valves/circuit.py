@@ -12,11 +12,10 @@ from ...data.inp.simulator import simulate_epanet
 from ...data.network import LinkKind, LinkMode, Network
 from ..laws import MINOR_CONSTANT, Law, pipe_law
 from ..pumps import PointCurve, pump_curve
+from ..tolerances import SHUT_SLOPE
 from ..topology import meets_tank_limit
 from .laplacian import Laplacian
 
-SHUT_SLOPE = 1e8 / 0.3048**2
-"""Metres per m³/s across a closed link, which leaks just as it does in EPANET."""
 _TRICKLE = 1e-6
 """m³/s below which pump curves and outlets go on as straight lines."""
 

@@ -10,7 +10,8 @@ import numpy as np
 from ...data.arrays import Bools, Floats, Ints
 from ...data.errors import HydraulicError
 from ...data.state import State
-from .circuit import SHUT_SLOPE, Action, Circuit, Gate
+from ..tolerances import SHUT_SLOPE
+from .circuit import Action, Circuit, Gate
 
 BACKFLOW = 2e-7
 """m³/s that may run backwards before a gate closes: a little more than closed links leak."""
