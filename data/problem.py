@@ -23,6 +23,8 @@ VELOCITY_TOLERANCE = 1e-3
 """The same for the velocity limit, in m/s."""
 ENGINE_ERROR = 1e-4
 """How far EPANET's heads (m) and velocities (m/s) are taken to lie from the exact state."""
+DESIGN_ERROR = 5e-4
+"""`ENGINE_ERROR` for designs, where narrow pipes beside wide ones magnify EPANET's rounding."""
 
 
 @dataclass(frozen=True, eq=False)

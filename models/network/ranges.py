@@ -60,12 +60,16 @@ class Ranges:
 def case_ranges(case: Case, law: Law, reference: State) -> Ranges:
     """Valves only take head away, so without pumps or inflows no head passes the highest source.
 
-    An emitter counts as a source at its own elevation, since it can draw water in.
+    An emitter counts as a source at its own elevation, since it can draw water in. So does a
+    pressure-driven demand, at its minimum pressure.
     """
     network = case.network
     fixed, links = ~network.is_junction, live_links(network)
     leaky = is_leaky(network)
-    top = np.max([*network.head[fixed], *network.elevation[leaky]]) + _CEILING_MARGIN
+    air = network.elevation[leaky]
+    if rule := network.pressure_driven:
+        air = np.append(air, network.elevation[network.demand > 0] + rule.minimum)
+    top = np.max([*network.head[fixed], *air]) + _CEILING_MARGIN
     assumptions = []
     lifted = np.isin(network.link_kind[links], (LinkKind.PUMP, LinkKind.PBV)).any()
     if lifted or (network.demand < 0).any():

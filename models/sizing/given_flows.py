@@ -89,7 +89,11 @@ def _add_energy(block: Model, problem: SizingProblem, state: State, losses: _Los
         block.energy[name] = spare == 0 if exact[link] else spare >= 0
         if network.link_kind[link] == LinkKind.PRV and network.mode[link] == LinkMode.REGULATING:
             held = float(network.elevation[below] + network.setting[link])
-            outlet.setub(max(min(held, outlet.bounds[1] or held), outlet.lb or -np.inf))
+            outlet.setub(float(np.clip(held, *_limits(outlet))))
+
+
+def _limits(head: Model) -> tuple[float, float]:
+    return head.lb if head.has_lb() else -np.inf, head.ub if head.has_ub() else np.inf
 
 
 def _losses(problem: SizingProblem, case: Case, state: State) -> _Losses:

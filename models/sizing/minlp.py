@@ -11,7 +11,7 @@ import pyomo.environ as pyo
 from ...data.arrays import Ints
 from ...data.errors import listing, unknown
 from ...data.network import Friction, LinkKind, Network
-from ...data.problem import Case
+from ...data.problem import DESIGN_ERROR, Case
 from ...data.sizing_problem import SizingProblem
 from ...data.solution_states import design_states
 from ...data.solutions import Design
@@ -59,7 +59,7 @@ def sizing_model(
     states = design_states(problem, problem.design(choices))
     assumptions: list[str] = []
     for case, block, state in zip(problem.cases, model.case.values(), states, strict=True):
-        limits = case.accepted() if covering else case
+        limits = case.widened(DESIGN_ERROR) if covering else case
         builder = _builder(problem, limits, block, state, covering)
         add_variables(builder)
         pipes = SizedPipes(builder, problem, limits.max_velocity)

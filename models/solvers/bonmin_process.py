@@ -96,12 +96,13 @@ def main() -> None:
     channel = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # Bonmin prints, whatever its log levels
     nlp, discrete, arguments, options = pickle.load(sys.stdin.buffer)
-    threading.Thread(target=_end_with_parent, daemon=True).start()
     watcher = _Watcher(nlp, discrete, arguments, channel)
     settings = {"discrete": discrete, "bonmin": options, "grad_f": watcher}
     settings |= {"print_time": False, "calc_lam_p": False, "no_nlp_grad": True}
     try:
         solver = casadi.nlpsol("bonmin", "bonmin", nlp, settings)
+        # Not sooner: on Windows, a blocked read of standard input can stall the loading of a DLL.
+        threading.Thread(target=_end_with_parent, daemon=True).start()
         answer = solver(**arguments)
     except RuntimeError as error:
         _send(channel, "end", str(error).splitlines()[-1])

@@ -5,14 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from ...data.arrays import Floats, Ints
-from ...data.problem import PRESSURE_TOLERANCE, VELOCITY_TOLERANCE
+from ...data.problem import DESIGN_ERROR, PRESSURE_TOLERANCE, VELOCITY_TOLERANCE
 from ...data.run import Run
 from ...data.solutions import Design
 from ...data.verdict import Verdict
 from ...hydraulics.evaluator import DesignEvaluator
 from .assembly import Assembly
 from .hull import Mixture
-from .ranges import DESIGN_ERROR
 from .system import Region
 
 

@@ -10,15 +10,13 @@ from scipy.sparse.csgraph import dijkstra
 
 from ...data.arrays import Bools, Floats, Ints
 from ...data.network import LinkKind, LinkMode, Network
-from ...data.problem import Case
+from ...data.problem import DESIGN_ERROR, Case
 from ...data.sizing_problem import SizingProblem
 from ...hydraulics.laws import PipeLaw, pipe_law
 from ...hydraulics.pumps import pump_curve
 from ...hydraulics.tolerances import FLOW_TOLERANCE, HEAD_TOLERANCE, SHUT_CONDUCTANCE
 from ...hydraulics.topology import is_leaky, is_live, meets_tank_limit
 
-DESIGN_ERROR = 5e-4
-"""`ENGINE_ERROR` for designs, where narrow pipes beside wide ones magnify EPANET's rounding."""
 STATUS_HEAD = 2 * HEAD_TOLERANCE
 """Twice the head by which EPANET lets a link's status lag behind the hydraulics."""
 STATUS_FLOW = 2 * FLOW_TOLERANCE

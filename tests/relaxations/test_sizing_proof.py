@@ -12,6 +12,7 @@ from pipebound.data.errors import HydraulicError, InputError
 from pipebound.data.inp.reader import parse_network
 from pipebound.data.inp.simulator import Simulator
 from pipebound.data.network import LoadCase
+from pipebound.data.problem import DESIGN_ERROR
 from pipebound.data.sizing_problem import SizingProblem
 from pipebound.hydraulics.check import check_limits
 from pipebound.hydraulics.laws import pipe_law
@@ -20,7 +21,7 @@ from pipebound.relaxations.sizing.grid.levels import grid_bound
 from pipebound.relaxations.sizing.lagrangian import bound_and_narrow
 from pipebound.relaxations.sizing.program import read_prices, row_layout
 from pipebound.relaxations.sizing.propagation import propagate
-from pipebound.relaxations.sizing.ranges import DESIGN_ERROR, sizing_ranges
+from pipebound.relaxations.sizing.ranges import sizing_ranges
 from pipebound.relaxations.sizing.system import copy_region
 from pipebound.relaxations.sizing.tightening import tighten
 from pipebound.relaxations.sizing.tree import Tree
