@@ -31,7 +31,7 @@ def print_result(result: Result, problem: Problem) -> None:
             _print_valves(result.solution, problem)
         case Design():
             _print_design(result.solution, problem)
-        case Calibration():
+        case Calibration() if "groups" in result.details:
             _print_calibration(result)
     if front := result.details.get("front"):
         rows = [(figure(row["cost"]), f"{row['resilience']:.4f}") for row in front]

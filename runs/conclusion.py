@@ -28,6 +28,7 @@ from .process.supervisor import Record
 _ROUNDING = 1e-7
 """The share by which a bound may pass a checked objective before it counts as contradicted."""
 _MOST_TRACE_POINTS = 2000
+_SECONDS_AFTER_INTERRUPT = 1.0
 _FINDINGS = {
     "valves": "pipebound.runs.valves.findings:findings",
     "calibrate": "pipebound.runs.calibration.findings:findings",
@@ -52,10 +53,7 @@ def conclude(job: Job, record: Record, timed_out: bool, clock: Callable[[], floa
         record.notes.append(_explain(check, quadratic=solution is not None))
     _list_cut_off(problem, record)
     if solution is not None and problem.kind in _FINDINGS:
-        allowance = max(min(job.time_limit, 600) * 1.05 + 0.5 - seconds, 0.2)
-        details, notes = resolve_name(_FINDINGS[problem.kind])(problem, solution, allowance)
-        record.details |= details
-        record.notes += notes
+        _add_findings(job, record, solution, seconds)
 
     status: Status = "infeasible" if bound == math.inf else "unknown"
     if solution is not None:
@@ -114,6 +112,21 @@ def _best_checked(
     if job.start is not None and (verdict := judge(job.problem, job.start)).feasible:
         accepted.append((job.start, verdict))
     return min(accepted, key=lambda pair: pair[1].objective) if accepted else (None, None)
+
+
+def _add_findings(job: Job, record: Record, solution: Solution, seconds: float) -> None:
+    """Ctrl-C shortens the report on a solution or drops it, but never costs the solution."""
+    allowance = max(min(job.time_limit, 600) * 1.05 + 0.5 - seconds, 0.2)
+    if record.interrupted:
+        allowance = min(allowance, _SECONDS_AFTER_INTERRUPT)
+    try:
+        details, notes = resolve_name(_FINDINGS[job.problem.kind])(job.problem, solution, allowance)
+    except KeyboardInterrupt:
+        record.interrupted = True
+        record.notes.append("The report on the solution was interrupted, and is left out.")
+    else:
+        record.details |= details
+        record.notes += notes
 
 
 def _last_resort(problem: Problem) -> Solution | None:

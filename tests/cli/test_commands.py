@@ -138,6 +138,16 @@ def test_an_interrupted_write_leaves_the_earlier_file_whole(run, tmp_path, monke
     assert before == {path: path.read_bytes() for path in (tmp_path / "result").iterdir()}
 
 
+def test_ctrl_c_during_the_valve_report_keeps_the_plan(run, monkeypatch):
+    def interrupted(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("pipebound.runs.valves.findings.findings", interrupted)
+    status, out, _ = run(*VALVES, "--json")
+    result = json.loads(out)
+    assert (status, result["status"], result["stopped_by"]) == (0, "feasible", "interrupt")
+
+
 def test_names_stay_text_in_tables_and_pictures(run, tmp_path):
     name = r"[bold]$\bad{$"
     (tmp_path / "town.inp").write_text((INPUTS / "base.inp").read_text().replace("P1", "P" + name))
