@@ -61,14 +61,15 @@ class Request:
             )
         if self.time_limit is not None and self.time_limit < float("inf"):
             result = replace(result, limits={**result.limits, "time_limit": self.time_limit})
-        if as_json:
-            print(result.to_json(), end="")
-        else:
-            print_result(result, problem)
-        if out:
-            written = write_folder(result, out)
-            if not as_json:
-                print(f"\nWrote {', '.join(path.name for path in written)} in {out}")
+        try:
+            if as_json:
+                print(result.to_json(), end="")
+            else:
+                print_result(result, problem)
+        finally:  # a reader such as `head` may have closed the pipe
+            written = write_folder(result, out) if out else []
+        if written and not as_json:
+            print(f"\nWrote {', '.join(path.name for path in written)} in {out}")
         if result.solution is None:
             raise typer.Exit(1)
 

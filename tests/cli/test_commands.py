@@ -148,6 +148,12 @@ def test_ctrl_c_during_the_valve_report_keeps_the_plan(run, monkeypatch):
     assert (status, result["status"], result["stopped_by"]) == (0, "feasible", "interrupt")
 
 
+def test_the_files_are_written_even_if_nobody_reads_the_summary(run, monkeypatch):
+    monkeypatch.setattr("pipebound.cli.summary.print_result", lambda *_: sys.exit(1))
+    run(*VALVES, "--out", "result")
+    assert Result.load("result/result.json").status == "feasible"
+
+
 def test_names_stay_text_in_tables_and_pictures(run, tmp_path):
     name = r"[bold]$\bad{$"
     (tmp_path / "town.inp").write_text((INPUTS / "base.inp").read_text().replace("P1", "P" + name))
