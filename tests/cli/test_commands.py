@@ -154,6 +154,20 @@ def test_the_files_are_written_even_if_nobody_reads_the_summary(run, monkeypatch
     assert Result.load("result/result.json").status == "feasible"
 
 
+def test_an_earlier_solution_that_is_the_input_is_not_replaced(run, tmp_path):
+    shutil.copy("town.inp", "solution-earlier.inp")
+    status, _, err = run("valves", "solution-earlier.inp", *VALVES[2:], "--out", tmp_path)
+    assert (status, "would be overwritten" in err) == (2, True)
+
+
+def test_an_earlier_picture_does_not_stay_beside_a_new_result(run, tmp_path, monkeypatch):
+    run(*VALVES, "--out", "result")
+    monkeypatch.setattr(Result, "plot", lambda _: sys.exit(130))
+    assert run(*VALVES, "--out", "result")[0] == 130
+    names = {path.name for path in (tmp_path / "result").iterdir()}
+    assert names == {"result.json", "solution.inp", "solution-earlier.png"}
+
+
 def test_names_stay_text_in_tables_and_pictures(run, tmp_path):
     name = r"[bold]$\bad{$"
     (tmp_path / "town.inp").write_text((INPUTS / "base.inp").read_text().replace("P1", "P" + name))
