@@ -58,7 +58,7 @@ class CalibrationProblem(Problem):
                 readings, empty = read_observations(readings, self.network)
                 self._normalise("empty_readings", self.empty_readings + empty)
             self._normalise(name, tuple(readings))
-        self._normalise("hold_out", tuple(map(str, self.hold_out)))
+        self._normalise_identifiers("hold_out", "pipes")
         sensors = {reading.id for reading in self.readings}
         for sensor in set(self.hold_out) - sensors:
             raise unknown("sensor", sensor, sensors)
@@ -73,8 +73,7 @@ class CalibrationProblem(Problem):
 
         groups = pipe_groups(self.network, self.groups)
         if self.pipes is not None:
-            self._normalise("pipes", tuple(map(str, self.pipes)))
-            chosen = {self.network.link_ids[self.network.pipe(str(pipe))] for pipe in self.pipes}
+            chosen = {self.network.link_ids[self.network.pipe(pipe)] for pipe in self.pipes}
             groups = {g: tuple(p for p in pipes if p in chosen) for g, pipes in groups.items()}
         self._normalise("groups", {group: pipes for group, pipes in groups.items() if pipes})
         if not self.members:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import ClassVar
@@ -79,6 +79,14 @@ class Problem:
     def _normalise(self, name: str, value: object) -> None:
         """Store an argument in one form, so that equal problems have equal fingerprints."""
         object.__setattr__(self, name, value)
+
+    def _normalise_identifiers(self, *names: str) -> None:
+        """Store each list without repeats. A lone string is one identifier, not its letters."""
+        for name in names:
+            given: Iterable[object] | None = getattr(self, name)
+            if given is not None:
+                listed = [given] if isinstance(given, str) else given
+                self._normalise(name, tuple(dict.fromkeys(map(str, listed))))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

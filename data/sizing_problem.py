@@ -38,9 +38,7 @@ class SizingProblem(ServiceProblem):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._normalise("duplicates", tuple(dict.fromkeys(map(str, self.duplicates))))
-        if self.pipes is not None:
-            self._normalise("pipes", tuple(dict.fromkeys(map(str, self.pipes))))
+        self._normalise_identifiers("pipes", "duplicates")
         if self.duplicates:
             self._normalise("network", with_duplicates(self.network, self.duplicates))
         if not len(self.sized):

@@ -56,10 +56,7 @@ class ValveProblem(ServiceProblem):
         if self.headloss not in ("exact", "quadratic"):
             raise unknown("headloss", self.headloss, ("exact", "quadratic"))
         network = self.network
-        for name in ("at", "candidates"):
-            if (names := getattr(self, name)) is not None:
-                listed = [names] if isinstance(names, str) else map(str, names)
-                self._normalise(name, tuple(dict.fromkeys(listed)))
+        self._normalise_identifiers("at", "candidates")
         for name in self.candidates or ():
             network.pipe(name)
         for name in self.at or ():

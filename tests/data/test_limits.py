@@ -37,3 +37,9 @@ def test_low_junctions_are_held_to_their_pressure_without_the_duplicates():
 def test_placeholder_pipes_have_no_present_pressure_to_hold():
     with pytest.raises(InputError, match="placeholder"):
         judge(problem := benchmark("series-1", hold_low=True), problem.design(np.zeros(15, int)))
+
+
+def test_a_lone_identifier_is_not_read_letter_by_letter():
+    assert SizingProblem(NETWORK, CATALOG, pipes="P1", min_pressure=20).sized_ids == ("P1",)
+    with pytest.raises(InputError, match="unknown pipe '12'"):
+        SizingProblem(benchmark("two-loop").network, CATALOG, pipes="12", min_pressure=20)
