@@ -122,11 +122,11 @@ def _check_budget(
         raise InputError(f"the gap is a fraction from 0 to below 1, not {gap}")
     for name, value, least in (
         ("seed", seed, 0),
-        ("max_evaluations", evaluations, 1),
-        ("threads", threads, 1),
+        ("max_evaluations", 1 if evaluations is None else evaluations, 1),
+        ("threads", 1 if threads is None else threads, 1),
     ):
-        if value is not None and not (value >= least and hasattr(value, "__index__")):
-            raise InputError(f"{name} must be a whole number, {least} or more, not {value}")
+        if not (hasattr(value, "__index__") and value >= least):
+            raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}")
 
 
 def _without_best_known(problem: Problem) -> Problem:

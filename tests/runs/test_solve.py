@@ -121,6 +121,12 @@ def test_options_take_their_annotated_types(solve_with):
         solve_with(tuned, options={"size": "1.5"})
 
 
+def test_a_seed_that_is_no_whole_number_is_refused_before_the_run():
+    for seed in (None, "1", -1):
+        with pytest.raises(InputError, match="seed must be a whole number"):
+            solve(TWO_LOOP, seed=seed)
+
+
 def test_a_refusal_reaches_the_caller(solve_with):
     def refuses(problem, run):
         raise UnsupportedError("no pumps")
