@@ -16,6 +16,10 @@ from .verdict import Verdict
 S = TypeVar("S", bound=Solution)
 
 
+class OutOfBudgetError(Exception):
+    """The run is over, in the middle of whatever step. A method catches its own."""
+
+
 def relative_gap(objective: float, bound: float) -> float:
     """(objective - bound) / |objective|, which is infinite while either one is missing."""
     if not (math.isfinite(objective) and math.isfinite(bound)):

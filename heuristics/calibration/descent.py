@@ -10,17 +10,13 @@ from scipy.optimize import least_squares
 from ...data.arrays import Bools, Floats
 from ...data.calibration_problem import CalibrationProblem
 from ...data.errors import HydraulicError
-from ...data.run import Run
+from ...data.run import OutOfBudgetError, Run
 from ...data.solutions import Calibration
 from ...hydraulics.calibration.sensitivity import Sensitivity
 
 _MOST_STEPS = 60
 _DENSE_UP_TO = 300
 _ROUNDS = 8
-
-
-class _OutOfBudgetError(Exception):
-    pass
 
 
 class Descent:
@@ -35,7 +31,7 @@ class Descent:
         """From `values` to a local optimum; with candidates, on to one among them."""
         problem = self.problem
         free = np.ones(len(values), dtype=bool)
-        with suppress(_OutOfBudgetError, HydraulicError, np.linalg.LinAlgError):
+        with suppress(OutOfBudgetError, HydraulicError, np.linalg.LinAlgError):
             values = self._fit(np.clip(values, *problem.limits), free)
             self._linearise(problem.allowed(values))
             # Round a few groups at a time, the best seen first, and let the others make up for it.
@@ -78,7 +74,7 @@ class Descent:
             return self._last[1:]
         problem, run = self.problem, self.run
         if run.done or run.evaluations_left < len(problem.networks):
-            raise _OutOfBudgetError
+            raise OutOfBudgetError
         run.count(len(problem.networks))
         simulated, jacobian = self._sensitivity.at(values)
         if np.array_equal(values, problem.allowed(values)):

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...data.arrays import Ints
 from ...data.errors import HydraulicError, InputError, UnsupportedError
-from ...data.run import Run
+from ...data.run import OutOfBudgetError, Run
 from ...data.solutions import ValvePlan
 from ...data.valve_problem import ValveProblem
 from ...hydraulics.batch import SLACK
@@ -18,7 +18,7 @@ from ..genetic import Breeder, Population
 from .genes import Genes
 from .scorers import Engine, EpanetScorer, LoopScorer, NodeScorer, Scorer
 from .screening import Proposal
-from .trials import OutOfBudgetError, Trials
+from .trials import Trials
 
 _LEVELS = 100
 _PENALTY = 2.0

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from ...data.errors import HydraulicError, InputError
-from ...data.run import Run
+from ...data.run import OutOfBudgetError, Run
 from ...data.solutions import ValvePlan
 from ...data.valve_problem import ValveProblem
 from ...hydraulics.valves.tuning import Tuned
@@ -14,7 +14,7 @@ from .directions import Directions
 from .ga import ga
 from .placement import Placement
 from .screening import KEPT
-from .trials import OutOfBudgetError, Trials
+from .trials import Trials
 
 WIDTH, PATIENCE = 8, 40
 _PARENTS = 6

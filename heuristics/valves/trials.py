@@ -11,17 +11,13 @@ import numpy as np
 from ...data.arrays import Floats
 from ...data.errors import HydraulicError
 from ...data.problem import PRESSURE_TOLERANCE
-from ...data.run import Run
+from ...data.run import OutOfBudgetError, Run
 from ...data.solutions import ValvePlan
 from ...data.valve_problem import Site, ValveProblem
 from ...hydraulics.valves.tuning import Tuned, Tuner
 
 _WORTHWHILE = 2e-5
 """Metres of mean pressure by which one placement must beat another."""
-
-
-class OutOfBudgetError(Exception):
-    """The run is over, in the middle of whatever step."""
 
 
 class Trials:

@@ -12,7 +12,7 @@ import numpy as np
 from ...data.arrays import Floats, Ints
 from ...data.errors import InputError
 from ...data.problem import Case
-from ...data.run import Run
+from ...data.run import OutOfBudgetError, Run
 from ...data.sizing_problem import SizingProblem
 from ...data.solutions import Design
 from ...data.state import State
@@ -55,10 +55,6 @@ class _Mending:
             head.setlb(min(head.lb + self.reserve[case, node], head.ub or np.inf))
 
 
-class _OutOfBudgetError(Exception):
-    pass
-
-
 def ilp(
     problem: SizingProblem,
     run: Run[Design],
@@ -75,7 +71,7 @@ def ilp(
     if rounds < 0 or nodes < 1:
         raise InputError("option 'rounds' must be 0 or more, and 'nodes' 1 or more")
     loop = _Loop(problem, run, solver, nodes)
-    with suppress(_OutOfBudgetError):
+    with suppress(OutOfBudgetError):
         if loop.branched:
             loop.bisect()
         if rounds or not loop.branched:
@@ -193,7 +189,7 @@ class _Loop:
     def _spend(self, evaluations: int) -> None:
         """A design that the ILP has found is still checked after the time is up."""
         if self.run.evaluations_left < evaluations or (self.run.done and not evaluations):
-            raise _OutOfBudgetError
+            raise OutOfBudgetError
         self.run.count(evaluations)
 
 

@@ -8,11 +8,10 @@ from dataclasses import asdict, replace
 import numpy as np
 
 from ...data.errors import HydraulicError
-from ...data.run import Run
+from ...data.run import OutOfBudgetError, Run
 from ...data.solution_states import valve_states
 from ...data.solutions import ValvePlan
 from ...data.valve_problem import Site, ValveProblem
-from ...heuristics.valves.trials import OutOfBudgetError
 from ...hydraulics.valves.quadratic_states import quadratic_states
 from ...hydraulics.valves.settings import stated_law
 from ...hydraulics.valves.tuning import Tuner
