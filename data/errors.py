@@ -1,5 +1,6 @@
 """The errors that pipebound raises on purpose."""
 
+import math
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -33,6 +34,13 @@ def unknown(what: str, name: str, known: Iterable[str]) -> InputError:
     if 0 < len(by_fold) <= 15:
         return InputError(f"{message}; choose from {', '.join(by_fold.values())}")
     return InputError(message)
+
+
+def require_range(name: str, value: float | None, low: float, high: float = math.inf) -> None:
+    """Refuse a method's option outside its range. None stands for a default, and passes."""
+    if value is not None and not low <= value <= high:
+        limits = f"at least {low:,g}" if high == math.inf else f"from {low:,g} to {high:,.10g}"
+        raise InputError(f"option '{name}' must be {limits}, not {value:g}")
 
 
 def listing(names: Iterable[str], most: int = 8) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 from numba import njit
 
 from ..data.arrays import Floats, Ints
-from ..data.errors import InputError
+from ..data.errors import require_range
 
 
 class Population(NamedTuple):
@@ -46,13 +46,10 @@ class Breeder:
     tournament: int = 2
 
     def __post_init__(self) -> None:
-        for name in ("crossover", "creep"):
-            if not 0 <= getattr(self, name) <= 1:
-                raise InputError(f"option '{name}' must be from 0 to 1")
-        if not 0 <= self.mutations <= 1e6:
-            raise InputError("option 'mutations' must be from 0 to 1,000,000")
-        if not 1 <= self.tournament <= 1000:
-            raise InputError("option 'tournament' must be from 1 to 1,000")
+        require_range("crossover", self.crossover, 0, 1)
+        require_range("creep", self.creep, 0, 1)
+        require_range("mutations", self.mutations, 0, 1e6)
+        require_range("tournament", self.tournament, 1, 1000)
 
     def random(self, rng: np.random.Generator, count: int) -> Ints:
         """Individuals drawn evenly from the ranges."""

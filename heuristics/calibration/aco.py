@@ -7,8 +7,8 @@ from typing import Literal
 import numpy as np
 
 from ...data.arrays import Floats, Ints
-from ...data.calibration_problem import CalibrationProblem
-from ...data.errors import InputError
+from ...data.calibration_problem import MAX_CANDIDATES, CalibrationProblem
+from ...data.errors import InputError, require_range
 from ...data.run import Run
 from ...data.solutions import Calibration
 from ...hydraulics.calibration.evaluator import CalibrationEvaluator
@@ -45,10 +45,16 @@ def aco(
     A range is cut into `levels`. A colony ends after `patience` steps of `cycles` without a
     better ant, and the run after `colonies` in a row that found nothing better, or at `target`.
     """
-    if min(ants, cycles, patience, colonies, levels - 1) < 1:
-        raise InputError("ants, cycles, patience and colonies must be 1 or more, levels 2 or more")
-    if not (0 < rho <= 1 and min(initial, deposit) > 0 and min(alpha, beta) >= 0):
-        raise InputError("rho must lie in (0, 1], and initial, deposit, alpha, beta not below 0")
+    require_range("ants", ants, 1, 100_000)
+    require_range("cycles", cycles, 1)
+    require_range("alpha", alpha, 0)
+    require_range("beta", beta, 0)
+    require_range("rho", rho, 1e-9, 1)
+    require_range("initial", initial, 1e-9)
+    require_range("deposit", deposit, 1e-9)
+    require_range("levels", levels, 2, MAX_CANDIDATES)
+    require_range("patience", patience, 1)
+    require_range("colonies", colonies, 1)
     search = _Search(problem, run, CalibrationEvaluator(problem, engine, run.threads), levels)
     pressures, flows = problem.fitted & ~problem.is_flow, problem.fitted & problem.is_flow
     if variant == "m1" and not pressures.any():

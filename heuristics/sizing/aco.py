@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...data.errors import require_range
 from ...data.run import Run
 from ...data.sizing_problem import SizingProblem
 from ...data.solutions import Design
@@ -15,7 +16,6 @@ from .scoring import (
     known_design,
     largest_design,
     require_population,
-    require_range,
 )
 
 _LEADER_TURN = 5

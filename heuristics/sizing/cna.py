@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from ...data.arrays import Floats, Ints
+from ...data.errors import require_range
 from ...data.run import Run
 from ...data.sizing_problem import SizingProblem
 from ...data.solutions import Design
@@ -15,7 +16,7 @@ from ...hydraulics.batch import SLACK
 from ...hydraulics.evaluator import Engine, Scores
 from .front import Front
 from .routing import parcels, shortest_paths
-from .scoring import Scorer, largest_design, require_range
+from .scoring import Scorer, largest_design
 from .tree_sizing import TreeSizer
 
 _MOST_DRAFTS, _DRAFT_LINKS = 4, 40_000

@@ -5,6 +5,7 @@ from __future__ import annotations
 from functools import partial
 from itertools import islice
 
+from ...data.errors import require_range
 from ...data.run import Run
 from ...data.sizing_problem import SizingProblem
 from ...data.solutions import Design
@@ -17,7 +18,6 @@ from .scoring import (
     known_design,
     largest_design,
     require_population,
-    require_range,
 )
 from .variable_dq import SPREAD, FlowEvolution
 

@@ -6,6 +6,7 @@ import numpy as np
 from numba import njit
 
 from ...data.arrays import Floats, Ints
+from ...data.errors import require_range
 from ...data.run import Run
 from ...data.sizing_problem import SizingProblem
 from ...data.solutions import Design
@@ -14,7 +15,7 @@ from ..genetic import Breeder, Population
 from .cna import betweenness_designs, grade_designs
 from .evolution import first_generation
 from .front import Front
-from .scoring import Scorer, known_design, largest_design, require_population, require_range
+from .scoring import Scorer, known_design, largest_design, require_population
 
 _RECORD_EVERY = 200
 """Generations between two reports of the front, in case the run is cut short."""

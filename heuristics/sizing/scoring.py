@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ...data.arrays import Floats, Ints
-from ...data.errors import InputError
+from ...data.errors import require_range
 from ...data.run import Run
 from ...data.sizing_problem import SizingProblem
 from ...data.solutions import Design
@@ -100,13 +100,6 @@ def default_penalty(problem: SizingProblem) -> float:
     """A price for a metre of violation: a middling design's cost over the head budget."""
     middling = float(np.median(problem.costs, axis=1).sum())
     return max(middling, 1e-9) / head_budget(problem)
-
-
-def require_range(name: str, value: float | None, low: float, high: float = math.inf) -> None:
-    """Refuse an option outside its range. None stands for a default, and passes."""
-    if value is not None and not low <= value <= high:
-        limits = f"at least {low:,g}" if high == math.inf else f"from {low:,g} to {high:,.10g}"
-        raise InputError(f"option '{name}' must be {limits}, not {value:g}")
 
 
 def require_population(name: str, size: int, problem: SizingProblem) -> None:

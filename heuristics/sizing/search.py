@@ -5,13 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from ...data.arrays import Ints
+from ...data.errors import require_range
 from ...data.run import Run
 from ...data.sizing_problem import SizingProblem
 from ...data.solutions import Design
 from ...hydraulics.evaluator import Engine
 from .annealing.annealer import Annealer
 from .cna import grade_designs
-from .scoring import Scorer, known_design, largest_design, require_range
+from .scoring import Scorer, known_design, largest_design
 
 MOST_ANNEALED = 6_000
 """Sized pipes beyond which too many limits bind at once for the annealer's dense rows."""

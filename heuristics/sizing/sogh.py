@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...data.arrays import Floats, Ints
-from ...data.errors import InputError
+from ...data.errors import require_range
 from ...data.run import Run
 from ...data.sizing_problem import SizingProblem
 from ...data.solutions import Design
@@ -32,8 +32,7 @@ def sogh(
     problem: SizingProblem, run: Run[Design], *, sag: float | None = None, engine: Engine = "auto"
 ) -> None:
     """One design for each of the paper's sags, or for `sag` alone."""
-    if sag is not None and not 0 <= sag <= 0.5:
-        raise InputError(f"option 'sag' must lie between 0 and 0.5, not {sag:g}")
+    require_range("sag", sag, 0, 0.5)
     designer = _Designer(problem, run, DesignEvaluator(problem, engine))
     rows = []
     for value in SAGS if sag is None else (sag,):

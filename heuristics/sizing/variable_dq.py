@@ -8,6 +8,7 @@ from itertools import islice
 import numpy as np
 
 from ...data.arrays import Floats, Ints
+from ...data.errors import require_range
 from ...data.run import Run
 from ...data.sizing_problem import SizingProblem
 from ...data.solutions import Design
@@ -21,7 +22,6 @@ from .scoring import (
     known_design,
     largest_design,
     require_population,
-    require_range,
 )
 
 SPREAD = 0.25

@@ -8,7 +8,7 @@ from contextlib import suppress
 import numpy as np
 
 from ...data.arrays import Ints
-from ...data.errors import HydraulicError, InputError, UnsupportedError
+from ...data.errors import HydraulicError, UnsupportedError, require_range
 from ...data.run import OutOfBudgetError, Run
 from ...data.solutions import ValvePlan
 from ...data.valve_problem import ValveProblem
@@ -38,10 +38,8 @@ def ga(
     engine: Engine = "auto",
 ) -> None:
     """With `polish`, the settings of each generation's fittest new placement are tuned."""
-    if not 2 <= population <= 100_000:
-        raise InputError("option 'population' must be from 2 to 100,000")
-    if generations < 0:
-        raise InputError("option 'generations' must not be negative")
+    require_range("population", population, 2, 100_000)
+    require_range("generations", generations, 0)
     with suppress(OutOfBudgetError):
         evolution = _Evolution(problem, run, engine, polish)
         genes = evolution.genes

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from ...data.errors import HydraulicError, InputError
+from ...data.errors import HydraulicError, require_range
 from ...data.run import OutOfBudgetError, Run
 from ...data.solutions import ValvePlan
 from ...data.valve_problem import ValveProblem
@@ -28,10 +28,8 @@ def search(
     problem: ValveProblem, run: Run[ValvePlan], *, width: int = WIDTH, patience: int = PATIENCE
 ) -> None:
     """Tune the `width` best moves of each kind; stop after `patience` shakes that gain nothing."""
-    if not 1 <= width <= KEPT:
-        raise InputError(f"option 'width' must be from 1 to {KEPT}")
-    if patience < 0:
-        raise InputError("option 'patience' must not be negative")
+    require_range("width", width, 1, KEPT)
+    require_range("patience", patience, 0)
     stages = Search(problem, run, width)
     stages.descend()
     stages.explore(patience)

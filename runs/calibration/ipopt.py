@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from ...data.arrays import Floats
 from ...data.calibration_problem import CalibrationProblem
-from ...data.errors import HydraulicError, InputError
+from ...data.errors import HydraulicError, require_range
 from ...data.run import Run
 from ...data.solutions import Calibration
 from ...models.calibration import calibration_model, read_roughness
@@ -17,8 +17,7 @@ def ipopt(
     problem: CalibrationProblem, run: Run[Calibration], *, starts: int = 4, solver: str = "ipopt"
 ) -> None:
     """With candidates, each continuous optimum is rounded to the nearest ones."""
-    if starts < 1:
-        raise InputError(f"option 'starts' must be 1 or more, not {starts}")
+    require_range("starts", starts, 1)
     rows = []
     for values in starting_values(problem, run, starts):
         if run.done or run.evaluations_left < 2 * len(problem.networks):

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...data.arrays import Floats, Ints
-from ...data.errors import InputError
+from ...data.errors import require_range
 from ...data.problem import Case
 from ...data.run import OutOfBudgetError, Run
 from ...data.sizing_problem import SizingProblem
@@ -68,8 +68,8 @@ def ilp(
     `rounds` limits the alternation from each start; 0 leaves the paper's method alone. `nodes`
     limits the branch and bound of each ILP on a looped network, where its optimum is only a guess.
     """
-    if rounds < 0 or nodes < 1:
-        raise InputError("option 'rounds' must be 0 or more, and 'nodes' 1 or more")
+    require_range("rounds", rounds, 0)
+    require_range("nodes", nodes, 1)
     loop = _Loop(problem, run, solver, nodes)
     with suppress(OutOfBudgetError):
         if loop.branched:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from ...data.errors import InputError
+from ...data.errors import require_range
 from ...data.run import Run
 from ...data.sizing_problem import SizingProblem
 from ...data.solutions import Design
@@ -26,8 +26,7 @@ def prove(
     heuristic: bool = True,
 ) -> None:
     """Branch and bound over flows and diameters, with a grid bound where that is slow."""
-    if max_nodes is not None and max_nodes < 0:
-        raise InputError(f"option max_nodes must be at least 0, not {max_nodes}")
+    require_range("max_nodes", max_nodes, 0)
     most = math.inf if math.isfinite(run.seconds_left) else _NODES_WITHOUT_CLOCK
     effort = Effort(most if max_nodes is None else max_nodes, tightening, grid)
     searcher = Searcher(problem, run) if heuristic and run.best is None else None

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...data.arrays import Floats
-from ...data.errors import HydraulicError, InputError
+from ...data.errors import HydraulicError, require_range
 from ...data.run import Run
 from ...data.solutions import ValvePlan
 from ...data.valve_problem import Site, ValveProblem
@@ -36,8 +36,7 @@ _EXHAUSTED = (
 
 def prove(problem: ValveProblem, run: Run[ValvePlan], *, max_lps: int | None = None) -> None:
     """Close the gap of the best plan, searching for one first if the run has none."""
-    if max_lps is not None and max_lps < 0:
-        raise InputError("option 'max_lps' must not be negative")
+    require_range("max_lps", max_lps, 0)
     system, box = assemble(problem)
     threads = run.threads if run.evaluations_left == math.inf else 1  # a budget asks for repeats
     tightener = Tightener(system, lambda: run.seconds_left, threads)

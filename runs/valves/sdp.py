@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ...data.errors import HydraulicError, InputError, UnsupportedError
+from ...data.errors import HydraulicError, UnsupportedError, require_range
 from ...data.run import Run, relative_gap
 from ...data.solutions import ValvePlan
 from ...data.valve_problem import ValveProblem
@@ -48,8 +48,7 @@ def sdp(
     figure: str | None = None,
 ) -> None:
     """Order 1 on the plain ranges, then tightening, then each order up to `order`."""
-    if rounds is not None and rounds < 0:
-        raise InputError(f"rounds must not be negative, not {rounds}")
+    require_range("rounds", rounds, 0)
     settings = Settings(order, clique_size, solver, builder, memory_gb)
     stages = Stages(run, settings, iterations, export, figure)
     attempt = _Attempt(problem, run, stages, paper=formulation == "paper")
