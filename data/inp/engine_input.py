@@ -25,8 +25,6 @@ class EngineInput(NamedTuple):
     rows: list[Row]
     anchors: int
     """Closed pipes of ours at the end, which tie islands to a source so that EPANET solves."""
-    cubic_metres: bool
-    """The file is in m³/s, which 2.2 lacks, and its flows were turned into L/s."""
 
 
 def engine_input(document: Document, name: str) -> EngineInput:
@@ -34,8 +32,7 @@ def engine_input(document: Document, name: str) -> EngineInput:
     _refuse_leakage(document, name)
     _refuse_unclear_pressures(document, name)
     units = document.option("UNIT")
-    if cubic_metres := units is not None and units.tokens[1].upper() == "CMS":
-        assert units is not None
+    if units is not None and units.tokens[1].upper() == "CMS":  # 2.2 lacks m³/s
         units.set(1, "LPS")
         for row, position in _flow_values(document):
             with suppress(IndexError, ValueError):  # EPANET names a value that is no number
@@ -58,7 +55,7 @@ def engine_input(document: Document, name: str) -> EngineInput:
             rows += _safe(row, section, name)
     anchors = _anchors(document, name)
     rows += map(Row, ["UNBALANCED CONTINUE 10", "[REPORT]", "SUMMARY NO", "[PIPES]", *anchors])
-    return EngineInput([*rows, Row("[END]")], len(anchors), cubic_metres)
+    return EngineInput([*rows, Row("[END]")], len(anchors))
 
 
 def _safe(row: Row, section: str, name: str) -> list[Row]:

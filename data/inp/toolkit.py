@@ -127,7 +127,7 @@ class Toolkit:
 
     def __init__(self, document: Document, name: str) -> None:
         """Open a mended document, which is changed on the way."""
-        rows, self.anchors, self.cubic_metres = engine_input(document, name)
+        rows, self.anchors = engine_input(document, name)
         self.library = library()
         self.handle = ctypes.c_void_p()
         self.library.EN_createproject(ctypes.byref(self.handle))
