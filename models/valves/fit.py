@@ -20,8 +20,8 @@ class FitError:
 
 
 def fit_error(network: Network) -> FitError:
-    """Compare the two laws at 200 velocities in every pipe."""
-    pipes = np.flatnonzero(network.is_pipe)
+    """Compare the two laws at 200 velocities in every open pipe."""
+    pipes = np.flatnonzero(network.is_pipe & network.is_open)
     if not len(pipes):
         return FitError(0.0, 0.0, "")
     flow = np.geomspace(*FIT_VELOCITIES, 200)[:, None] * network.area[pipes]

@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 
 from ...data.errors import HydraulicError
-from ...data.network import Network
 from ...data.solution_states import valve_states
 from ...data.solutions import ValvePlan
 from ...data.state import State
 from ...data.valve_problem import ValveProblem
 from ...hydraulics.check import pressure_sum
-from ...hydraulics.laws import pipe_law
-from ...hydraulics.quadratic import FIT_VELOCITIES, quadratic_law
+from ...hydraulics.quadratic import FIT_VELOCITIES
+from ...models.valves.fit import fit_error
 from .period import period_findings
 
 
@@ -50,7 +49,7 @@ def _savings(problem: ValveProblem, plan: ValvePlan) -> dict[str, Any]:
         true = after
         before, after = quadratic_states(problem, ValvePlan()), quadratic_states(problem, plan)
         errors = [np.nanmax(np.abs(a.head - b.head)) for a, b in zip(true, after, strict=True)]
-        details["quadratic_fit_error"] = _fit_error(problem.network)
+        details["quadratic_fit_error"] = fit_error(problem.network).relative
         details["quadratic_head_error_m"] = float(max(errors))
     else:
         before = valve_states(problem, ValvePlan()) if plan.valves else after
@@ -70,11 +69,3 @@ def _leakage(states: Sequence[State]) -> float:
         for state in states
     ]
     return 1000 * float(np.mean(totals))
-
-
-def _fit_error(network: Network) -> float:
-    """The largest relative error in any open pipe's loss, over the range of the fit."""
-    pipes = np.flatnonzero(network.is_pipe & network.is_open)
-    flow = np.geomspace(*FIT_VELOCITIES, 50)[:, None] * network.area[pipes]
-    ratio = quadratic_law(network).take(pipes).loss(flow) / pipe_law(network, pipes).loss(flow)
-    return float(np.abs(ratio - 1).max(initial=0))
