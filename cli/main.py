@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from ..data.errors import InputError, PipeboundError, UnsupportedError
-from . import catalogue, networks, solving, studies
+from . import inventory, networks, solving, studies
 
 app = typer.Typer(
     add_completion=False,
@@ -26,10 +26,10 @@ for command in (
     networks.generate,
     studies.study,
     studies.report,
-    catalogue.fetch,
+    inventory.fetch,
 ):
     app.command()(command)
-app.command("list")(catalogue.list_all)
+app.command("list")(inventory.list_all)
 
 
 def _print_version(asked: bool) -> None:
