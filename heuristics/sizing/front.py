@@ -55,8 +55,8 @@ class Front:
             if len(design) <= _MOST_LISTED_PIPES:
                 sizes = self.problem.design(design).diameters_mm.values()
                 rows[-1]["diameters_mm"] = " ".join(f"{size:.10g}" for size in sizes)
+        run.record("hypervolume", self.hypervolume)  # first: no front is drawn without it
         run.record("front", rows)
-        run.record("hypervolume", self.hypervolume)
 
 
 def _spread(cost: Floats, resilience: Floats) -> Ints:
