@@ -1,11 +1,11 @@
 """The commands that solve no problem: `inspect`, `simulate`, `export` and `generate`."""
 
-from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from ..data.errors import InputError, UnsupportedError
 from . import flags
 from .flags import given, names, numbers
 
@@ -33,7 +33,7 @@ def inspect(
     """Summarise a network and, given a problem, its model."""
     from ..data.problem_file import ProblemFile
     from ..data.result_file import to_json
-    from ..runs.inspection import summarise
+    from ..runs.inspection import summarise, summarise_model
 
     file = ProblemFile.open(network)
     summary = summarise(file.network(hour))
@@ -45,11 +45,10 @@ def inspect(
         max_velocity=max_velocity,
     )
     if kind or settings or file.kinds:
-        from ..models.builders import build_model
-        from ..models.diagnostics import diagnose
-
-        problem = _problem(file, kind, settings)
-        summary["model"] = {"problem": problem.kind, **asdict(diagnose(build_model(problem)))}
+        try:
+            summary["model"] = summarise_model(_problem(file, kind, settings))
+        except UnsupportedError as error:
+            summary["notes"].append(f"No model: {error}.")
     if json:
         print(to_json(summary), end="")
     else:
@@ -153,10 +152,13 @@ def generate(
 ) -> None:
     """Make a synthetic town and its sizing problem."""
     from ..data import generator
-    from ..data.files import write_atomically
+    from ..data.files import read_text, write_atomically
     from ..data.result_file import to_json
 
     paths = {"network": out / "network.inp", "problem": out / "problem.toml"}
-    for path, text in zip(paths.values(), generator.generate(pipes, seed), strict=True):
+    texts = generator.generate(pipes, seed)
+    if paths["network"].exists() and not generator.is_generated(read_text(paths["network"])):
+        raise InputError(f"{paths['network']} is not a generated network; choose another --out")
+    for path, text in zip(paths.values(), texts, strict=True):
         write_atomically(path, text)
     print(to_json(paths) if json else f"Wrote network.inp and problem.toml in {out}\n", end="")

@@ -16,6 +16,7 @@ from .inp.engine_input import MAX_LINKS
 MIN_PIPES = 20
 SIZES_MM = (50, 65, 80, 100, 125, 150, 200, 250, 300, 400, 500, 600, 800, 1000, 1400)
 MIN_PRESSURE = 30
+_TITLE = "Synthetic streets"
 _LOOP_SHARE = 0.04
 _BLOCK = 60.0
 """Metres between neighbouring junctions."""
@@ -42,6 +43,11 @@ class _Streets(NamedTuple):
     tree_pipes: int
     fed: Ints
     """The four junctions that a reservoir feeds."""
+
+
+def is_generated(text: str) -> bool:
+    """Whether a network file came from `generate`."""
+    return text.startswith(f"[TITLE]\n{_TITLE}, ")
 
 
 def generate(pipes: int, seed: int = 0) -> Generated:
@@ -73,7 +79,7 @@ def generate(pipes: int, seed: int = 0) -> Generated:
     names = [f"J{node + 1}" for node in range(len(elevation))] + ["R1", "R2", "R3", "R4"]
     junctions = zip(names, elevation.tolist(), (1000 * demand).tolist(), strict=False)
     links = zip(*ends.tolist(), length.tolist(), size.tolist(), strict=True)
-    title = f"Synthetic streets, {pipes} pipes, seed {seed}"
+    title = f"{_TITLE}, {pipes} pipes, seed {seed}"
     lines = ["[TITLE]", title, "", "[JUNCTIONS]"]
     lines += [f"{name} {height:.2f} {drawn:.5f}" for name, height, drawn in junctions]
     lines += ["", "[RESERVOIRS]", *(f"R{n} {head:.1f}" for n, head in enumerate(heads, 1))]

@@ -46,6 +46,11 @@ def conclude(job: Job, record: Record, timed_out: bool, clock: Callable[[], floa
     if solution is None and (miss := record.near_miss or _last_resort(problem)) is not None:
         missed = judge(problem, miss)
         upper, check = (missed.objective, None) if missed.feasible else (upper, missed.check)
+        if missed.feasible:
+            record.notes.append(
+                "The method found no solution, although the problem has one; try another method "
+                "or more time."
+            )
     bound = _consistent_bound(record, upper)
     seconds = clock()
 

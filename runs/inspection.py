@@ -1,14 +1,19 @@
-"""A network in figures."""
+"""A network, and a problem's model, in figures."""
 
 from __future__ import annotations
 
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
-from ..data.errors import HydraulicError, InputError, listing
+from ..data.errors import HydraulicError, InputError, UnsupportedError, listing
 from ..data.inp.simulator import simulate_epanet
 from ..data.network import LinkKind, Network, NodeKind
+from ..data.problem import Problem
+
+_LARGEST_MODEL = 5000
+"""Links, beyond which building a model and analysing its structure takes minutes."""
 
 
 def summarise(network: Network) -> dict[str, Any]:
@@ -49,3 +54,12 @@ def summarise(network: Network) -> dict[str, Any]:
             "max_velocity_ms": speed[network.is_open[network.is_pipe]].max(initial=0),
         }
     return summary
+
+
+def summarise_model(problem: Problem) -> dict[str, Any]:
+    """The size of the problem's default model, and IDAES's structural diagnostics."""
+    if problem.network.link_count > _LARGEST_MODEL:
+        raise UnsupportedError(f"inspect builds one only for up to {_LARGEST_MODEL:,} links")
+    from ..models import build_model, diagnose  # Pyomo and IDAES take seconds to load
+
+    return {"problem": problem.kind, **asdict(diagnose(build_model(problem)))}

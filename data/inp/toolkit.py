@@ -135,11 +135,11 @@ class Toolkit:
         with folder:
             source, report = Path(folder.name, "in.inp"), Path(folder.name, "out.rpt")
             source.write_bytes("\n".join(row.text for row in rows).encode() + b"\n")
-            paths = os.fsencode(source), os.fsencode(os.devnull), b""
+            paths = _c_path(source), _c_path(os.devnull), b""
             if (code := self.library.EN_open(self.handle, *paths)) >= FIRST_ERROR:
                 # Only the report says which line is wrong, and closing flushes it.
                 self.library.EN_close(self.handle)
-                self.library.EN_open(self.handle, paths[0], os.fsencode(report), b"")
+                self.library.EN_open(self.handle, paths[0], _c_path(report), b"")
                 self.library.EN_close(self.handle)
                 self.library.EN_deleteproject(self.handle)
                 raise _input_error(name, report.read_text("utf-8", "replace"), rows, code)
@@ -191,6 +191,11 @@ class Toolkit:
         value, handle, code = ctypes.c_double(), self.handle, int(parameter)
         target = ctypes.byref(value)
         return np.array([np.nan if read(handle, i, code, target) else value.value for i in indices])
+
+
+def _c_path(path: Path | str) -> bytes:
+    """EPANET opens files with C's `fopen`, which on Windows takes the ANSI code page."""
+    return str(path).encode("mbcs", "replace") if sys.platform == "win32" else os.fsencode(path)
 
 
 def _release(engine: ctypes.CDLL, handle: ctypes.c_void_p) -> None:

@@ -36,9 +36,9 @@ def write_message(stream: IO[bytes], message: Message) -> None:
 
 
 def read_messages(stream: IO[bytes]) -> Iterator[Message]:
-    """Messages until the other side closes the pipe or dies."""
+    """Messages until the other side closes the pipe, dies or sends what cannot be read."""
     while True:
         try:
             yield pickle.load(stream)
-        except (EOFError, OSError, ValueError, pickle.UnpicklingError):
+        except Exception:  # the end of the stream, or whatever unpickling makes of a broken one
             return

@@ -94,6 +94,10 @@ class Supervisor:
             for worker in self._busy:
                 worker.kill()
                 self._set_compiling(worker, False)
+        while not self._inbox.empty():  # what arrived just before the end still counts
+            worker, (event, _, *values) = self._inbox.get()
+            if event in ("solution", "bound", "note", "detail"):
+                self._handle(worker, event, values)
 
     def _start(self, job: Job) -> Worker:
         worker = Worker.hire(self._inbox)

@@ -82,6 +82,9 @@ class Worker:
         with self._process.stdout as stream:
             for message in read_messages(stream):
                 self.inbox.put((self, message))
+        with suppress(subprocess.TimeoutExpired):
+            self._process.wait(timeout=2)
+        self.kill()  # if it still lives, it has sent something unreadable
         code, last_words = self._process.wait(), ""
         self._outbox.put(None)
         if self._log is not None:

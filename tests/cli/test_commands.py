@@ -209,6 +209,19 @@ def test_a_generated_problem_can_be_sized_and_exported(run, tmp_path):
     assert (tmp_path / "model.nl").read_text().startswith("g3")
 
 
+def test_inspect_builds_no_model_of_a_huge_network(run):
+    run("generate", "--pipes", "5001", "--out", "made")
+    status, out, _ = run("inspect", "made/problem.toml")
+    assert (status, "No model: inspect builds one only" in out) == (0, True)
+
+
+def test_generate_replaces_its_own_network_but_not_the_users(run, tmp_path):
+    assert [run("generate", "--pipes", "30", "--out", "made")[0] for _ in range(2)] == [0, 0]
+    shutil.copy("town.inp", "network.inp")
+    assert run("generate", "--pipes", "30", "--out", ".")[0] == 2
+    assert (tmp_path / "network.inp").read_bytes() == (tmp_path / "town.inp").read_bytes()
+
+
 def test_list_shows_solvers_with_their_versions(run):
     listed = json.loads(run("list", "--json")[1])
     versions = {row["name"]: row["version"] for row in listed["solvers"]}

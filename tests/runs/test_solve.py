@@ -48,7 +48,9 @@ def test_a_bound_that_a_checked_solution_contradicts_is_dropped(solve_with):
 
 
 def test_a_false_claim_of_infeasibility_is_dropped(solve_with):
-    assert solve_with(lambda problem, run: run.prove(np.inf)).status == "unknown"
+    result = solve_with(lambda problem, run: run.prove(np.inf))
+    assert result.status == "unknown"
+    assert "although the problem has one" in result.notes[0]
 
 
 def test_a_closed_gap_is_optimal(solve_with):
@@ -69,6 +71,20 @@ def test_a_method_that_crashes_costs_only_its_run(solve_with, ending):
     assert (result.objective, result.stopped_by) == (419_000, "error")
     assert "The method failed" in result.notes[0]
     assert solve_with(lambda problem, run: run.submit(BEST)).stopped_by == "finished"
+
+
+def test_a_finding_that_cannot_be_read_ends_the_run(solve_with):
+    class Unreadable:
+        def __reduce__(self):
+            return divmod, (1, 0)
+
+    def reports(problem, run):
+        run.submit(BEST)
+        run.record("odd", Unreadable())
+        time.sleep(3600)
+
+    result = solve_with(reports, max_evaluations=10)
+    assert (result.objective, result.stopped_by) == (419_000, "error")
 
 
 def test_ctrl_c_keeps_the_best_so_far(solve_with):
