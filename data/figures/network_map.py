@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PathCollection
-from matplotlib.colors import Normalize
+from matplotlib.colors import ListedColormap, Normalize
 
 from ..arrays import Floats, Ints
 from ..network import Network, NodeKind
@@ -15,6 +16,8 @@ from ..solutions import Valve
 from .positions import positions
 
 _GREY = "0.7"
+_PIPE_COLOURS = ListedColormap(colormaps["plasma"](np.linspace(0.85, 0, 256)))
+"""Without the pale yellow end, in which thin lines vanish on paper."""
 _VALVE_COLOUR = "#d62728"
 _RASTER_FROM = 5000
 """From this many links, a vector figure holds the map as an image."""
@@ -70,7 +73,7 @@ class NetworkMap:
         lines = LineCollection(
             [self.links[link] for link in links],
             array=values,
-            cmap="plasma_r",
+            cmap=_PIPE_COLOURS,
             linewidths=max(self._scale, 0.25) * weight,
             capstyle="round",
             rasterized=self._raster,
