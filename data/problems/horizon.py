@@ -68,6 +68,13 @@ class Horizon:
         strange = (stranded & ~self.today.served).any() or self.erratic.any()
         return self.network.timeline.linked or bool(strange)
 
+    @property
+    def lasting_low(self) -> Floats:
+        """By node: today's lowest head at the whole hydraulic steps; inf if it never counts."""
+        today = self.today
+        whole = today.seconds[:, None] % self.network.timeline.hydraulic_step == 0
+        return np.asarray(today.head.min(axis=0, where=whole & self.counted(today), initial=np.inf))
+
     def open(self, text: str) -> Period:
         return Period(self.network, self.hours, text, self.accuracy)
 

@@ -22,6 +22,8 @@ DESIGN_ERROR = 5e-4
 """`ENGINE_ERROR` for designs, whose convergence varies more. The bounds add rounding to it."""
 SOARING = 100.0
 """Metres above its highest head today at which a junction's pressure is said to soar."""
+_CYCLE_PLAY = 0.3
+"""Metres by which the heads at whole steps may differ merely because a pump's cycle has shifted."""
 
 
 class StateRows(NamedTuple):
@@ -78,6 +80,19 @@ class PeriodLimits:
     """The least head of each tank at the end; -inf at other nodes."""
     soaring_head: Floats
     """Above this, something is shut in: an inflow, or a pump of constant power."""
+    lasting_head: Floats | None = None
+    """The junctions' least heads if `hold_low` took no notice of today's brief dips."""
+
+    def advisable_head(self, seconds: int) -> Floats:
+        """The least heads that a search keeps at that time, which may be more than it must.
+
+        A dip of a few minutes today sets a junction's limit, but is no reason to stay as low all
+        day. Runs are compared at the whole hydraulic steps, since every one of them has those.
+        """
+        floor, step = self.every_step.min_head, self.horizon.network.timeline.hydraulic_step
+        if self.lasting_head is None or seconds % step:
+            return floor
+        return np.maximum(floor, self.lasting_head - _CYCLE_PLAY)
 
     def at(self, moment: Network) -> Case:
         """The limits at the junctions, as a load case."""

@@ -223,7 +223,10 @@ class ServiceProblem(Problem):
         floor, last = horizon.tank_limits(self.tank_slack)
         soaring = highest + SOARING if horizon.has_today else network.elevation + ABSURD_PRESSURE
         every_step = replace(case, network=network, min_head=np.maximum(case.min_head, floor))
-        return PeriodLimits(horizon, every_step, last, np.where(lowest < np.inf, soaring, np.inf))
+        soaring, lasting = np.where(lowest < np.inf, soaring, np.inf), None
+        if self.hold_low and horizon.has_today and horizon.linked:
+            lasting = self._case(drawing, horizon.lasting_low, lowest < np.inf).min_head
+        return PeriodLimits(horizon, every_step, last, soaring, lasting)
 
     def objective_over(self, solution: Any, history: History, counted: Bools) -> float | None:
         """The objective of a run through a period, if it depends on the hydraulics."""

@@ -142,7 +142,10 @@ class Observer:
     def _read(self, now: int, extra: int) -> Reading:
         period, head, unit = self._period, self._period.head(), self._problem.network.units.flow
         case, counted = self._case(now, extra), self.counted(np.array(now))
-        parts = [head - case.min_head, np.minimum(case.max_head, self._limits.soaring_head) - head]
+        floor = case.min_head
+        if extra < 0:
+            floor = np.maximum(floor, self._limits.advisable_head(now))
+        parts = [head - floor, np.minimum(case.max_head, self._limits.soaring_head) - head]
         parts = [np.where(counted & np.isfinite(part), part, _LOOSE) for part in parts]
         if self._most_rows:
             own = case.rows.slack(head, period.flow()) if case.rows else np.zeros(0)

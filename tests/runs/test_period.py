@@ -35,6 +35,21 @@ def test_a_plan_with_tanks_and_level_controls_holds_in_another_epanet(seed):
         assert "no proven bound" in run.notes[-1]
 
 
+def test_a_brief_dip_today_does_not_become_the_pressure_of_the_whole_day():
+    hydrant = "[RESERVOIRS]\nDRAIN 0\n[PIPES]\nH D DRAIN 200 100 120 0 Closed\n[CONTROLS]\n"
+    hydrant += "LINK H OPEN AT TIME 5:20\nLINK H CLOSED AT TIME 5:30\n"
+    far = "[JUNCTIONS]\nE 60 1\nF 0 1\n[PIPES]\nPF D F 100 150 120\nPE F E 100 150 120\n"
+    text = (FAULTS / "town-tank.inp").read_text().replace("[END]", hydrant + far + "[END]")
+    problem = ValveProblem(
+        parse_network(text), at=["PF"], min_pressure=20, hold_low=True, period=24
+    )
+    run = best(problem)
+    today, after = (run_in_epanet_2_3(t, ["E"]) for t in (text, problem.to_inp(run.best)))
+    usual, planned = (r.pressure[r.seconds % 3600 == 0] for r in (today, after))
+    assert today.pressure.min() < usual.min() - 5 and usual.max() < 20
+    assert usual.min() - 0.31 < planned.min() and planned.mean() < usual.mean() - 0.5
+
+
 @pytest.mark.parametrize(("seed", "method"), [*enumerate(["auto", "search", "ga", "aco", "auto"])])
 def test_a_design_with_tanks_and_level_controls_holds_in_another_epanet(seed, method):
     problem = SizingProblem(pumped(seed), PRICES, min_pressure=20, hold_low=True, period=24)
