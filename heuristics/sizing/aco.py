@@ -48,6 +48,7 @@ def aco(
     floor = min(strays / problem.costs.size, 1.0) ** (1 / alpha)
     start = known_design(problem, run)
     leader, least, stale = largest_design(problem) if start is None else start, np.inf, 0
+    fined = False
     if start is not None:
         colony.pheromone.level *= floor + 1e-12
         colony.pheromone.deposit(start, 1.0)
@@ -61,7 +62,8 @@ def aco(
         best, stale = fitness.argmin(), stale + 1
         if fitness[best] < least:
             leader, least, stale = paths[best], fitness[best], 0
-        if penalty is None and stale > patience // 4 and least > problem.cost(leader) * 1.0001:
+            fined = least - scorer.costs[best] > 1e-4 * abs(scorer.costs[best])
+        if penalty is None and stale > patience // 4 and (fined or least == np.inf):
             price, least, stale = min(2 * price, 1e30), np.inf, 0  # it pays to break a limit
         if stale > patience:
             colony, least, stale = _colony(problem, alpha, beta, persistence), np.inf, 0

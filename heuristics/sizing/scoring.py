@@ -28,6 +28,8 @@ class Scorer:
         self._least_violation = math.inf
         self._flow: Floats | None = None
         self._generations = 0
+        self.costs: Floats = np.zeros(0)
+        """The objectives of the last generation, without the penalty."""
 
     def affordable(self, designs: int) -> int:
         """How many of so many designs the run still allows."""
@@ -65,7 +67,7 @@ class Scorer:
         refresh = self._generations % _REFRESH_EVERY == 0 and not self.evaluator.period
         self._generations += 1
         scores = self.score(choices, start=self._flow, states=refresh)
-        fitness = scores.cost + penalty * scores.violation
+        self.costs, fitness = scores.cost, scores.cost + penalty * scores.violation
         if scores.flow is not None:
             self._flow = scores.flow[[fitness.argmin()]]
         return fitness

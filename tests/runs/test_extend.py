@@ -9,6 +9,8 @@ import pytest
 
 import pipebound
 from pipebound import Design, InputError, LoadCase, ValvePlan, ValveProblem, judge
+from pipebound.heuristics.sizing.aco import aco
+from pipebound.heuristics.sizing.scoring import Scorer
 from pipebound.models import read_plan, solve_model, valve_model
 from pipebound.runs.methods import method_for
 
@@ -99,6 +101,17 @@ def test_the_ga_keeps_a_linear_rule_by_itself(name):
     verdict = judge(LINEAR[name], run.best)
     assert verdict.feasible and verdict.objective == pytest.approx(run.objective, abs=1e-3)
     assert run.objective < judge(LINEAR[name], ValvePlan()).objective
+
+
+def test_the_ant_colony_does_not_take_a_price_on_heads_for_a_penalty(monkeypatch):
+    def aim(model):
+        model.cost.expr += 1000 * sum(model.case[0].head.values())
+
+    prices, fitness = [], Scorer.fitness
+    monkeypatch.setattr(Scorer, "fitness", lambda *a: prices.append(a[2]) or fitness(*a))
+    problem = pipebound.benchmark("two-loop", extend=aim)
+    run_here(aco, problem, {"patience": 40, "cycles": 400})
+    assert prices[-1] < 100 * prices[0]
 
 
 def test_a_broken_constraint_is_a_fault_by_name():
