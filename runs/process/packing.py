@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 import site
+import sys
 import threading
 from contextlib import ExitStack
 from functools import partial
@@ -21,6 +22,7 @@ def pack(thing: object, *definitions: object) -> bytes:
             if (
                 module is not None
                 and not module.__name__.startswith("pipebound.")
+                and module.__name__.partition(".")[0] not in sys.stdlib_module_names
                 and not str(getattr(module, "__file__", "")).startswith(installed)
                 and module.__name__ not in cloudpickle.list_registry_pickle_by_value()
             ):

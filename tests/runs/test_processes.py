@@ -1,12 +1,15 @@
 """On Windows, a thread that waits on piped standard input stalls the first import of SciPy."""
 
 import os
+import pickle
+import shlex
 from contextlib import closing
 from types import SimpleNamespace
 
 import cloudpickle
 
 from pipebound.data.processes import Process
+from pipebound.runs.process.packing import pack
 from pipebound.runs.studies.runner import Runners
 
 _CHILD = """
@@ -39,3 +42,7 @@ def test_a_study_runner_has_no_pipe_on_standard_input():
     order = SimpleNamespace(run=None, problem=pickled, method=pickled)
     with closing(Runners()) as runners:
         assert runners.execute(order).reason == "ValueError: True"
+
+
+def test_a_function_from_the_standard_library_is_packed_by_name():
+    assert pickle.loads(pack(shlex.join, shlex.join)) is shlex.join
