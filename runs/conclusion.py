@@ -14,7 +14,7 @@ import numpy as np
 
 from ..data.errors import listing
 from ..data.problems.base import Problem, Solution
-from ..data.problems.verdict import Check, Fault, PeriodCheck, Verdict
+from ..data.problems.verdict import Check, PeriodCheck, Verdict, faults_in_words
 from ..data.results.file import Status, StoppedBy, TracePoint
 from ..data.results.json_text import plain
 from ..data.results.result import Result
@@ -175,11 +175,7 @@ def _consistent_bound(record: Record, objective: float) -> float:
 def _explain(check: Check, quadratic: bool) -> str:
     if check.failure:
         return f"No feasible solution was found; the nearest one fails: {check.failure}."
-    parts = []
-    for limit, (what, unit) in Fault.WORDS.items():
-        worst = {f.element: f.excess for f in reversed(check.faults) if f.limit == limit}
-        if ranked := sorted(worst.items(), key=lambda item: -item[1]):
-            parts.append(f"{what}: " + listing(f"{id} (by {by:.3f} {unit})" for id, by in ranked))
+    parts = faults_in_words(check.faults)
     if quadratic:
         lead = "The plan keeps its limits under the quadratic law, but is not feasible in EPANET"
     else:

@@ -13,7 +13,7 @@ from ..data.errors import HydraulicError, listing
 from ..data.problems.base import Problem, Solution
 from ..data.problems.limits import PeriodLimits
 from ..data.problems.service import ServiceProblem
-from ..data.problems.verdict import Fault, PeriodCheck
+from ..data.problems.verdict import PeriodCheck, faults_in_words
 from ..data.timeline import HOUR
 from ..hydraulics.check.period import check_history, excesses, require_balanced
 from .day_table import day_table
@@ -72,7 +72,8 @@ def _against_limits(
         history = horizon.run(period, flows=problem.max_velocity is not None, deadline=deadline)
     reached, diameter = float(history.hours[-1]), problem.diameters_with(solution)
     faults = check_history(limits, history, diameter).faults
-    notes = [f"Warning: over {reached:.4g} hours, {what}." for what in _complaints(faults)]
+    complaints = faults_in_words(faults, cases=True, most=5)
+    notes = [f"Warning: over {reached:.4g} hours, there are {what}." for what in complaints]
     feasible: bool | None = not faults
     try:
         require_balanced(limits, history)
@@ -106,17 +107,6 @@ def _cut_short(check: PeriodCheck) -> Iterator[str]:
             f"Time ran out: the solution was followed through only {check.checked_hours:.1f} of "
             f"the file's {check.hours:g} hours."
         )
-
-
-def _complaints(faults: tuple[Fault, ...]) -> Iterator[str]:
-    for limit, (what, unit) in Fault.WORDS.items():
-        worst = [
-            f"{f.element} (by {f.excess:,.3f} {unit} at {f.case})"
-            for f in faults
-            if f.limit == limit
-        ]
-        if worst:
-            yield f"there are {what}: {listing(worst, 5)}"
 
 
 def _harm(

@@ -14,6 +14,7 @@ import pipebound
 from pipebound.cli.summary import print_result
 from pipebound.data.lazy import Lazy
 from pipebound.data.problems.kinds import kinds, register_kind
+from pipebound.data.problems.verdict import Fault, faults_in_words
 from pipebound.data.results.folder import write_folder
 
 ROOT = Path(__file__).parent.parent
@@ -45,6 +46,14 @@ def test_a_toy_kind_runs_in_a_study_and_resumes(toy, tmp_path, capsys):
     assert list(result.tables()["solution"]["pipe"]) == [*result.solution.links]
     print_result(result, problem)
     assert "Open pipes" in capsys.readouterr().out
+
+
+def test_a_limit_that_only_a_kind_of_ones_own_has_is_still_put_into_words():
+    faults = [Fault("A", "chlorine", 0.1, "noon"), Fault("A", "chlorine", 0.3, "night")]
+    assert faults_in_words([*faults, Fault("T", "last_level", 0.5, "")]) == [
+        "tanks that end too low: T (by 0.500 m)",
+        "breaches of chlorine: A (by 0.300 units)",
+    ]
 
 
 @pytest.mark.parametrize("kind", kinds().values(), ids=lambda kind: kind.name)

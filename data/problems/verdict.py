@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, ClassVar
 
-from ..errors import InputError
+from ..errors import InputError, listing
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -33,10 +33,26 @@ class Fault:
     element: str
     """The junction's, pipe's or tank's identifier, or the name of a user's constraint."""
     limit: str
-    """A key of `WORDS`."""
+    """A key of `WORDS`, or any name that a kind of one's own gives its limit."""
     excess: float
     """How far outside the limit it is, in m or m/s."""
     case: str
+
+
+def faults_in_words(faults: Iterable[Fault], *, cases: bool = False, most: int = 8) -> list[str]:
+    """For each broken limit, such as "tanks that end too low: T1 (by 0.400 m)", worst first."""
+    worst: dict[str, dict[str, Fault]] = {limit: {} for limit in Fault.WORDS}
+    for fault in sorted(faults, key=lambda fault: -fault.excess):
+        worst.setdefault(fault.limit, {}).setdefault(fault.element, fault)
+    phrases = []
+    for limit, broken in worst.items():
+        what, unit = Fault.WORDS.get(limit, (f"breaches of {limit}", "units"))
+        each = [
+            f"{f.element} (by {f.excess:,.3f} {unit}{f' at {f.case}' * cases})"
+            for f in broken.values()
+        ]
+        phrases += [f"{what}: {listing(each, most)}"] if each else []
+    return phrases
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from ...data.errors import HydraulicError, listing
 from ...data.problems.pumps.problem import PumpProblem
 from ...data.problems.pumps.running import Metered, metered
 from ...data.problems.pumps.schedule import PumpSchedule
-from ...data.problems.verdict import Fault
+from ...data.problems.verdict import faults_in_words
 from ...data.timeline import HOUR
 from ...hydraulics.check.pumps import check_run
 from ...hydraulics.tolerances import HEAD_TOLERANCE
@@ -42,12 +42,7 @@ def findings(
     check = check_run(problem, before)
     details |= {"objective_before": before.cost, "objective_saved": before.cost - after.cost}
     details["before_feasible"] = check.feasible
-    broken = [
-        f"{what}: {listing(names, 5)}"
-        for limit, (what, _) in Fault.WORDS.items()
-        if (names := [fault.element for fault in check.faults if fault.limit == limit])
-    ]
-    why = check.failure or f"there are {'; '.join(broken)}"
+    why = check.failure or f"there are {'; '.join(faults_in_words(check.faults, most=5))}"
     note = f"The file's own controls, against which the saving is measured, break limits: {why}."
     return details, notes if check.feasible else [*notes, note]
 
