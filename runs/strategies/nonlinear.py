@@ -17,7 +17,7 @@ from ...hydraulics.check import judge
 from ...hydraulics.check.rules import vector_of
 from ...models.extension.reading import linearised
 from ..methods import method_for
-from .period.inner_run import InnerRun
+from .inner_run import InnerRun
 
 _ROUNDS = 12
 _MOST_LINKS = 3000

@@ -11,7 +11,7 @@ from ...data.problems.kinds import kind_of
 from ...data.problems.service import ServiceProblem
 from ...data.results.run import Run
 from ...hydraulics.check import judge
-from .period.inner_run import InnerRun
+from .inner_run import InnerRun
 
 S = TypeVar("S", bound=Solution)
 

@@ -17,7 +17,7 @@ from ....data.results.run import Run
 from ....heuristics.period.samples import Samples
 from ....heuristics.period.schedule import Scheduled, tune_schedule
 from ....hydraulics.check import judge
-from .inner_run import InnerRun
+from ..inner_run import InnerRun
 
 Method = Callable[[ValveProblem, Run[ValvePlan]], None]
 _ALLOWANCES = (0.05, math.inf, 1.0, 0.3)

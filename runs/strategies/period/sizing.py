@@ -11,7 +11,7 @@ from ....data.problems.sizing.problem import SizingProblem
 from ....data.results.run import OutOfBudgetError, Run
 from ....heuristics.period.resizing import Resizer
 from ....heuristics.sizing.scoring import prove_floor
-from .inner_run import NO_BOUND
+from . import NO_BOUND
 
 _KICKS_PER_ROUND = 60
 

@@ -18,7 +18,8 @@ from ....data.problems.verdict import Check, Verdict
 from ....data.results.run import Run
 from ....heuristics.period.schedule import tune_schedule
 from ....heuristics.valves.search import search
-from .inner_run import NO_BOUND, InnerRun
+from ..inner_run import InnerRun
+from . import NO_BOUND
 from .placements import Placements
 
 Method = Callable[..., None]

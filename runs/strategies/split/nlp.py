@@ -14,7 +14,7 @@ from ....heuristics.sizing.search import search
 from ....hydraulics.check import judge
 from ....models.sizing.split_pipes import read_split, split_model
 from ....models.solvers import Model
-from ..period.inner_run import InnerRun
+from ..inner_run import InnerRun
 from ..solver_runs import record_outcome, run_solver, search_options
 
 _SEARCH_SHARE = 0.3

@@ -5,13 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from ....data.problems.verdict import Verdict
-from ....data.results.run import Run, S
-
-NO_BOUND = (
-    "There is no proven bound: a solution moves the tank levels and the switching times that its "
-    "later steps depend on, and our relaxations cover only steps that are independent."
-)
+from ...data.problems.verdict import Verdict
+from ...data.results.run import Run, S
 
 
 class InnerRun(Run[S]):
