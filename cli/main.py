@@ -49,7 +49,7 @@ def _root(
         typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Place valves, size pipes and calibrate water networks, with proven optimality gaps.
+    """Place valves, size pipes, schedule pumps and calibrate water networks, with proven gaps.
 
     Exit status: 0 done, 1 no feasible solution, 2 bad input.
     """

@@ -103,6 +103,10 @@ def export(
     network: flags.Source,
     out: Annotated[Path, Option(metavar="FILE", help="Ends in .nl, .gms, .lp or .mps.")],
     kind: Kind = None,
+    formulation: Annotated[
+        str | None,
+        Option(metavar="NAME", help="Another one, such as convex or polyhedral."),
+    ] = None,
     extend: flags.Extend = None,
     **settings: Any,
 ) -> None:
@@ -115,7 +119,7 @@ def export(
     with files_read() as inputs:
         problem = _problem(ProblemFile.open(network), kind, settings, extend)
     refuse_overwrite([out], inputs)
-    print(f"Wrote {write_model(build_model(problem), out)}")
+    print(f"Wrote {write_model(build_model(problem, formulation), out)}")
 
 
 def every_key() -> dict[str, Key]:
@@ -129,10 +133,11 @@ def every_key() -> dict[str, Key]:
 def _problem(
     file: "ProblemFile", kind: str | None, settings: dict[str, Any], extend: str | None
 ) -> "Problem":
-    """Without `--problem`, a flag that only one kind has shows which is meant."""
+    """Without `--problem`, a flag that only one kind has, or that a kind requires, decides."""
     for name in flags.given(settings):
-        owners = [owner.name for owner in kinds().values() if name in owner.keys]
-        kind = kind or (owners[0] if len(owners) == 1 else None)
+        owners = [owner for owner in kinds().values() if name in owner.keys]
+        meant = [o.name for o in owners if len(owners) == 1 or o.keys[name].required]
+        kind = kind or min(meant, key=lambda name: name not in file.kinds, default=None)
     kind = kind or file.usual_kind()
     return file.problem(kind, **flags.parsed(kind_of(kind).keys, settings), **extension(extend))
 

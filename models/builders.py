@@ -8,7 +8,7 @@ from .solvers import Model
 
 
 def build_model(problem: Problem, formulation: str | None = None) -> Model:
-    """`valve_model`, `sizing_model` or `calibration_model`, or else the named `formulation`."""
+    """The kind's usual model, such as `valve_model`, or else the named `formulation`."""
     if formulation is not None:
         return find_formulation(problem.kind, formulation).build(problem)
     if (builder := kind_of(problem.kind).builder) is None:

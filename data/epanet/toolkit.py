@@ -82,7 +82,6 @@ class Time(IntEnum):
     PATTERN_STEP = 3
     PATTERN_START = 4
     REPORT_STEP = 5
-    REPORT_START = 6
     START_CLOCK = 10
 
 

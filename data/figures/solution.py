@@ -11,12 +11,15 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
+from ..arrays import Floats, Ints
 from ..network import Friction
 from ..problems.base import Problem
 from ..problems.calibration.problem import CalibrationProblem
 from ..problems.calibration.roughness import Calibration
 from ..problems.sizing.design import Design
 from ..problems.sizing.problem import SizingProblem
+from ..problems.split.design import SplitDesign
+from ..problems.split.problem import SplitProblem
 from ..problems.valves.plan import ValvePlan
 from ..problems.valves.problem import ValveProblem
 from ..tables.observations import TYPES
@@ -74,14 +77,34 @@ def draw_valves(figure: Figure, chart: NetworkMap, problem: ValveProblem, plan: 
 
 @_on_a_map
 def draw_design(figure: Figure, chart: NetworkMap, problem: SizingProblem, design: Design) -> None:
-    left, right = figure.subplots(1, 2)
     choices = problem.choices(design)
+    title = f"Diameters, at a cost of {problem.plain.cost(choices):,.0f}"
+    _sizes_and_pressures(figure, chart, title, problem, choices, problem.pressures(design)[0])
+
+
+@_on_a_map
+def draw_split(
+    figure: Figure, chart: NetworkMap, problem: SplitProblem, design: SplitDesign
+) -> None:
+    title = f"Each pipe's longest part, at a cost of {problem.cost(design):,.0f}"
+    longest = problem.shares(design).argmax(axis=1)
+    _sizes_and_pressures(figure, chart, title, problem.whole, longest, problem.pressures(design)[0])
+
+
+def _sizes_and_pressures(
+    figure: Figure,
+    chart: NetworkMap,
+    title: str,
+    problem: SizingProblem,
+    choices: Ints,
+    pressure: Floats,
+) -> None:
+    left, right = figure.subplots(1, 2)
     sizes = problem.diameters[choices] * 1000
-    chart.base(left, f"Diameters, at a cost of {problem.plain.cost(choices):,.0f}")
+    chart.base(left, title)
     if entries := chart.sizes(left, problem.sized[sizes > 0], sizes[sizes > 0]):
         place: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "frameon": False}
         left.legend(handles=entries, title="Diameter (mm)", ncols=len(entries) // 15 + 1, **place)
-    pressure = problem.pressures(design)[0]
     chart.base(right, "Lowest pressures" if len(pressure) > 1 else "Pressures")
     colours = chart.junctions(right, pressure.min(axis=0), Normalize())
     figure.colorbar(colours, ax=right, label="Pressure (m)", shrink=0.8)

@@ -24,7 +24,9 @@ from .kinds import Kind, kind_of, kinds
 
 if TYPE_CHECKING:
     from .calibration.problem import CalibrationProblem
+    from .pumps.problem import PumpProblem
     from .sizing.problem import SizingProblem
+    from .split.problem import SplitProblem
     from .valves.problem import ValveProblem
 
 Source: TypeAlias = str | PathLike[str]
@@ -159,12 +161,16 @@ def read_problem(
     source: Source, kind: Literal["calibrate"], **settings: Any
 ) -> CalibrationProblem: ...
 @overload
+def read_problem(source: Source, kind: Literal["pumps"], **settings: Any) -> PumpProblem: ...
+@overload
+def read_problem(source: Source, kind: Literal["split"], **settings: Any) -> SplitProblem: ...
+@overload
 def read_problem(source: Source, kind: str | None = None, **settings: Any) -> Problem: ...
 def read_problem(source: Source, kind: str | None = None, **settings: Any) -> Problem:
     """The problem of a problem file, or one posed on a network file by `settings`.
 
-    `kind` is "valves", "size" or "calibrate"; by default "size" if the file has it, or else
-    the first that it has. `settings` are keys of a problem file, and override the file's.
+    `kind` is a command's name, such as "valves" or "size"; by default "size" if the file has it,
+    or else the first that it has. `settings` are keys of a problem file, and override the file's.
     """
     return ProblemFile.open(source).problem(kind, **settings)
 
@@ -175,6 +181,10 @@ def benchmark(name: str, kind: Literal["valves"], **settings: Any) -> ValveProbl
 def benchmark(name: str, kind: Literal["size"], **settings: Any) -> SizingProblem: ...
 @overload
 def benchmark(name: str, kind: Literal["calibrate"], **settings: Any) -> CalibrationProblem: ...
+@overload
+def benchmark(name: str, kind: Literal["pumps"], **settings: Any) -> PumpProblem: ...
+@overload
+def benchmark(name: str, kind: Literal["split"], **settings: Any) -> SplitProblem: ...
 @overload
 def benchmark(name: str, kind: str | None = None, **settings: Any) -> Problem: ...
 def benchmark(name: str, kind: str | None = None, **settings: Any) -> Problem:

@@ -211,6 +211,20 @@ def test_a_generated_problem_can_be_sized_and_exported(run, tmp_path):
     assert (tmp_path / "model.nl").read_text().startswith("g3")
 
 
+def test_export_writes_a_linear_formulation_as_a_linear_file(run, tmp_path):
+    assert run("export", "two-loop", "--formulation", "polyhedral", "--out", "model.lp")[0] == 0
+    assert "binary" in (tmp_path / "model.lp").read_text()
+
+
+def test_split_takes_the_price_list_of_size_and_writes_the_same_files(run, tmp_path):
+    (tmp_path / "list.csv").write_text("diameter (mm),price\n100,10\n150,20\n200,40\n")
+    posed = "town.inp", "--catalog", "list.csv", "--min-pressure", "20"
+    status, out, _ = run("split", *posed, "--max-evaluations", "500", "--out", "split")
+    assert status == 0 and " m of 100 mm" in out
+    assert (tmp_path / "split" / "solution.png").stat().st_size
+    assert json.loads(run("inspect", *posed, "--json")[1])["model"]["problem"] == "size"
+
+
 def test_inspect_builds_no_model_of_a_huge_network(run):
     run("generate", "--pipes", "5001", "--out", "made")
     status, out, _ = run("inspect", "made/problem.toml")

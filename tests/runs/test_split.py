@@ -55,7 +55,7 @@ def test_parts_must_be_listed_sizes_that_add_up_to_the_pipe(parts):
 
 
 def test_what_a_split_problem_cannot_take_is_refused():
-    for wrong in ({"period": 24}, {"prices": Catalog({0: 0, 100: 1})}, {"pipes": ["Q"]}):
+    for wrong in ({"period": 24}, {"catalog": Catalog({0: 0, 100: 1})}, {"pipes": ["Q"]}):
         with pytest.raises(InputError):
             replace(PROBLEM, **wrong)
 

@@ -39,7 +39,7 @@ KIND = Kind(
     },
     builder=Lazy("models.pumps.minlp:pump_model"),
     findings=Lazy("runs.findings.pumps:findings"),
-    summary=Lazy("cli.schedules:pumps"),
+    summary=Lazy("cli.summaries.pumps:summary"),
     figure=Lazy("data.figures.schedule:draw_schedule"),
     charts={"day": Lazy("data.figures.day:draw_day")},
     methods={

@@ -43,7 +43,7 @@ KIND = Kind(
     },
     builder=Lazy("models.sizing.minlp:sizing_model"),
     polish=Lazy("heuristics.sizing.polish:polish_design"),
-    summary=Lazy("cli.summaries:design"),
+    summary=Lazy("cli.summaries.sizing:summary"),
     figure=Lazy("data.figures.solution:draw_design"),
     charts={
         "front": Lazy("data.figures.front:draw_own_front"),

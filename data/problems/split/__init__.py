@@ -9,7 +9,7 @@ KIND = Kind(
     noun="split-pipe sizing",
     purpose="Lay each pipe in lengths of several diameters, at least cost.",
     keys={
-        "prices": file_key(
+        "catalog": file_key(
             "PRICES.csv",
             "Diameters and unit costs for split pipes (.csv or .xlsx).",
             Lazy("data.tables.price_list:catalog_from"),
@@ -22,6 +22,9 @@ KIND = Kind(
     read_solution=Lazy("data.problems.split.design:SplitDesign.from_dict"),
     judge=Lazy("hydraulics.check.split:judge_split"),
     builder=Lazy("models.sizing.split_pipes:split_model"),
+    summary=Lazy("cli.summaries.split:summary"),
+    figure=Lazy("data.figures.solution:draw_split"),
+    charts={"day": Lazy("data.figures.day:draw_day")},
     methods={
         "auto": (Lazy("runs.strategies.split.nlp:auto"), "a search for whole sizes, then Ipopt"),
         "scip": (Lazy("runs.strategies.split.nlp:scip"), "the NLP in SCIP, a global solver"),

@@ -31,7 +31,7 @@ class SplitProblem(ServiceProblem):
     kind = "split"
     solution_type = SplitDesign
     objective_label = Label("Cost")
-    prices: Catalog
+    catalog: Catalog
     pipes: Sequence[str] | None = None
     """The pipes to size; by default all."""
 
@@ -40,7 +40,7 @@ class SplitProblem(ServiceProblem):
         self._normalise_identifiers("pipes")
         if self.period or self.extend:
             raise InputError("split-pipe sizing takes no period and no `extend`; sizing does")
-        if self.prices.diameters_mm[0] == 0:
+        if self.catalog.diameters_mm[0] == 0:
             raise InputError("a split pipe is always built, so its price list has no diameter 0")
         self.whole.sized  # noqa: B018 - it refuses wrong pipes
 
@@ -49,7 +49,7 @@ class SplitProblem(ServiceProblem):
         """The same problem with one size to a pipe."""
         shared = (item.name for item in fields(ServiceProblem) if item.name != "best_known")
         limits = {name: getattr(self, name) for name in shared}
-        return SizingProblem(catalog=self.prices, pipes=self.pipes, **limits)
+        return SizingProblem(catalog=self.catalog, pipes=self.pipes, **limits)
 
     @property
     def cautions(self) -> tuple[str, ...]:
@@ -63,7 +63,7 @@ class SplitProblem(ServiceProblem):
             used = np.flatnonzero((row * length >= SHORTEST) | (row == row.max()))
             used = used if flow is not None and flow[link] < 0 else used[::-1]
             lengths = row[used] / row[used].sum() * length
-            parts[pipe] = list(map(Part, np.take(self.prices.diameters_mm, used), lengths))
+            parts[pipe] = list(map(Part, np.take(self.catalog.diameters_mm, used), lengths))
         return SplitDesign(parts)
 
     def undivided(self, design: Design) -> SplitDesign:
@@ -72,7 +72,7 @@ class SplitProblem(ServiceProblem):
 
     def shares(self, design: SplitDesign) -> Floats:
         """By sized pipe and nearest size. A pipe that the design lacks has the largest."""
-        sizes, whole = np.array(self.prices.diameters_mm), self.whole
+        sizes, whole = np.array(self.catalog.diameters_mm), self.whole
         lengths = np.zeros(whole.costs.shape)
         for row, pipe in zip(lengths, whole.sized_ids, strict=True):
             for size, length in design.parts.get(pipe) or [Part(sizes[-1], 1.0)]:
@@ -88,7 +88,7 @@ class SplitProblem(ServiceProblem):
         for pipe, parts in design.parts.items():
             length, total = self.network.length[self.network.link(pipe)], 0.0
             for part in parts:
-                listed = np.isclose(part.diameter_mm, self.prices.diameters_mm, 0, 1e-6).any()
+                listed = np.isclose(part.diameter_mm, self.catalog.diameters_mm, 0, 1e-6).any()
                 if not (listed and part.length_m >= min(0.99 * SHORTEST, length)):
                     return False
                 total += part.length_m

@@ -6,14 +6,14 @@ from collections.abc import Mapping, Sequence
 from itertools import groupby
 from typing import Any
 
-from ..data.epanet.period import clock
-from ..data.problems.kinds import Listing, Summary
-from ..data.problems.pumps.problem import PumpProblem
-from ..data.problems.pumps.schedule import PumpSchedule
-from .printing import figure
+from ...data.epanet.period import clock
+from ...data.problems.kinds import Listing, Summary
+from ...data.problems.pumps.problem import PumpProblem
+from ...data.problems.pumps.schedule import PumpSchedule
+from ..printing import figure
 
 
-def pumps(problem: PumpProblem, solution: PumpSchedule, details: Mapping[str, Any]) -> Summary:
+def summary(problem: PumpProblem, solution: PumpSchedule, details: Mapping[str, Any]) -> Summary:
     runs = [(pump, _runs(row, problem.step_seconds)) for pump, row in solution.schedule.items()]
     parts = [Listing(["Pump", "Runs, in hours from the start"], runs)]
     if shares := details.get("pumps"):
