@@ -106,3 +106,16 @@ def test_without_a_period_the_exported_prv_closes_as_the_judged_one_does():
     exported = run_in_epanet_2_3(problem.to_inp(plan), network.node_ids).pressure
     for state, pressure in zip(pipebound.judge(problem, plan).states, exported, strict=False):
         assert pressure == pytest.approx(state.pressure, abs=0.01)
+
+
+def test_no_bound_passes_a_plan_that_takes_away_the_step_of_a_prvs_own_control():
+    more = """Pattern Start 0:30\n[JUNCTIONS]\nD 0 1\n[VALVES]\nV C D 150 PRV 40
+    [CONTROLS]\nLINK V 30 AT TIME 0:30"""
+    network = parse_network(TEXT.format("0.2 0.2", more), "controlled")
+    problem = ValveProblem(network, at=["V"], min_pressure=20, period=2, setting_step=30)
+    hourly = ValveProblem(network, at=["V"], min_pressure=20, period=2)
+    for each in (problem, hourly):
+        valve = Valve("V", "C", "D", (20,) * each.setting_count)
+        known = pipebound.judge(each, ValvePlan((valve,)))
+        run = run_here(method_for(each, "auto").load(), each, max_evaluations=3000)
+        assert known.feasible and run.bound <= known.objective

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from ...arrays import Bools, Floats, Ints
+from ...errors import InputError
 from ...network import Network
 from ...state import State
 from ..rules import Rules
@@ -109,6 +110,18 @@ def own_objective(rules: Rules, network: Network, offered: Bools, bought: Ints) 
     return ValveObjective(
         weights, 0 * weights, 1.0, price, network.elevation, scale, constant, rest
     )
+
+
+def checked_weights(given: Mapping[str, float], network: Network) -> dict[str, float]:
+    """A user's weights by junction, in the order of their names."""
+    weights = {str(name): float(given[name]) for name in sorted(given, key=str)}
+    for name, weight in weights.items():
+        network.junction(name)
+        if not abs(weight) < 1e12:
+            raise InputError(f"the weight of '{name}' must be a finite number, not {weight}")
+    if not any(weights.values()):
+        raise InputError("the weights are all 0, so there is nothing to minimise")
+    return weights
 
 
 def zone_weights(network: Network, served: Bools) -> Floats:

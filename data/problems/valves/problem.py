@@ -20,29 +20,19 @@ from ...errors import InputError, unknown
 from ...network import LinkKind
 from ...state import State
 from ...tables.weights import read_weights
-from ...timeline import HOUR
 from ..base import Label, added
 from ..horizon import Horizon
 from ..rules import Layout
 from ..service import ServiceProblem
-from .objective import ValveObjective, own_objective, zone_weights
+from .objective import ValveObjective, checked_weights, own_objective, zone_weights
 from .plan import Valve, ValvePlan
-from .schedule import Schedule
+from .schedule import Schedule, checked_step
 
 _LABELS = {
     "sum": Label("Pressure sum", "m"),
     "azp": Label("Average zone pressure", "m"),
     "leakage": Label("Leakage", "L/s"),
 }
-_LATE_CHANGES = (
-    "The file's patterns or rules change between EPANET's steps, and take effect sooner if a new "
-    "setting adds a step. That links the steps, so there is no bound. There is one if every "
-    "setting begins at one of the file's own steps: see --setting-step."
-)
-_REOPENED = (
-    "The file closes PRV '{}' for part of the period, and a schedule for it keeps it in service. "
-    "There is no bound, unless the file does so too."
-)
 
 
 class Site(NamedTuple):
@@ -126,24 +116,10 @@ class ValveProblem(ServiceProblem):
             (weights, ()) if isinstance(weights, Mapping) else read_weights(weights, network)
         )
         self._normalise("_table_cautions", notes)
-        self._normalise(
-            "weights", weights := {str(k): float(given[k]) for k in sorted(given, key=str)}
-        )
-        for name, weight in weights.items():
-            network.junction(name)
-            if not abs(weight) < 1e12:
-                raise InputError(f"the weight of '{name}' must be a finite number, not {weight}")
-        if not any(weights.values()):
-            raise InputError("the weights are all 0, so there is nothing to minimise")
+        self._normalise("weights", checked_weights(given, network))
 
     def _check_schedule(self) -> None:
-        if isinstance(step := self.setting_step, str):
-            if step not in ("hour", "pattern"):
-                raise InputError(f"setting_step is 'hour', 'pattern' or minutes, not '{step}'")
-        elif not 1 <= step < np.inf:
-            raise InputError(f"setting_step must be a minute or more, not {step:g}")
-        else:
-            self._normalise("setting_step", float(step))
+        self._normalise("setting_step", step := checked_step(self.setting_step))
         if self.period is None:
             if step != "hour":
                 raise InputError("setting_step divides a period: give --period as well")
@@ -166,14 +142,11 @@ class ValveProblem(ServiceProblem):
 
     @cached_property
     def _linked_by_settings(self) -> str | None:
-        """Why today's steps, though independent, do not stand for those of every plan."""
         if self.schedule is None or self.schedule.horizon.linked:
             return None
-        network, is_open = self.network, self.schedule.horizon.today.is_open
-        for name in self.at or ():
-            if not (network.is_pipe[link := network.link(name)] or is_open[:, link].all()):
-                return _REOPENED.format(name)
-        return _LATE_CHANGES if self.schedule.moves_changes else None
+        network = self.network
+        resets = [name for name in self.at or () if not network.is_pipe[network.link(name)]]
+        return self.schedule.why_linked(resets)
 
     @property
     def max_valves(self) -> int:
@@ -228,7 +201,8 @@ class ValveProblem(ServiceProblem):
     @cached_property
     def schedule(self) -> Schedule | None:
         """With a period: when each setting holds."""
-        return self._schedule(self.over_period.horizon) if self.over_period else None
+        period = self.over_period
+        return Schedule.of(period.horizon, self.setting_step) if period else None
 
     @property
     def setting_count(self) -> int:
@@ -336,16 +310,8 @@ class ValveProblem(ServiceProblem):
     def unchanged(self) -> ValvePlan:
         return ValvePlan()
 
-    def _schedule(self, horizon: Horizon) -> Schedule:
-        timeline, step = self.network.timeline, self.setting_step
-        if step == "pattern":
-            return Schedule(horizon, horizon.starts(timeline.pattern_step, timeline.pattern_start))
-        return Schedule(
-            horizon, horizon.starts(HOUR if step == "hour" else round(60 * float(step)))
-        )
-
     def _breaks(self, horizon: Horizon) -> list[int]:
-        return list(map(int, self._schedule(horizon).starts))
+        return list(map(int, Schedule.of(horizon, self.setting_step).starts))
 
 
 @lru_cache(maxsize=2)  # the check, the savings and the map all want "before" and "after"
