@@ -1,7 +1,7 @@
 """The arguments and flags that commands share, and the reading of their text."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any
@@ -45,10 +45,15 @@ Out = Annotated[
 ]
 
 
-def with_key_flags(command: Callable[..., None], keys: Mapping[str, Key]) -> Callable[..., None]:
-    """`command` with a flag for each of `keys` that has one, in place of its `**settings`."""
+def with_key_flags(
+    command: Callable[..., None], keys: Mapping[str, Key], *, without: Sequence[str] = ()
+) -> Callable[..., None]:
+    """`command` with a flag for each of `keys` that has one, in place of its `**settings`.
+
+    The parameters named in `without` get no flag, and keep their defaults.
+    """
     signature = inspect.signature(command)
-    source, *own, _ = signature.parameters.values()
+    source, *own, _ = (item for name, item in signature.parameters.items() if name not in without)
     added = [
         source.replace(
             name=name,

@@ -83,7 +83,10 @@ def command_for(kind: Kind) -> Callable[..., None]:
             if json:
                 print(result.to_json(), end="")
             else:
-                print_result(result, problem, _again(kind, network, settings | {"extend": extend}))
+                again = _again(
+                    kind.period_kind or kind.name, network, settings | {"extend": extend}
+                )
+                print_result(result, problem, again)
                 if result.start:
                     print(f"\nStarted from {start_words(result.start)}.")
         finally:  # a reader such as `head` may have closed the pipe
@@ -93,12 +96,12 @@ def command_for(kind: Kind) -> Callable[..., None]:
         if result.solution is None:
             raise typer.Exit(1)
 
-    return flags.with_key_flags(command, kind.keys)
+    return flags.with_key_flags(command, kind.keys, without=() if kind.extensible else ["extend"])
 
 
-def _again(kind: Kind, network: str, settings: dict[str, Any]) -> str:
+def _again(command: str, network: str, settings: dict[str, Any]) -> str:
     """The command that poses this problem, without its hours."""
-    words = ["pipebound", kind.name, network]
+    words = ["pipebound", command, network]
     for name, value in flags.given(settings).items():
         if name != "hours":
             shown = f"{value:.12g}" if isinstance(value, float) else str(value)

@@ -81,11 +81,7 @@ def _period_facts(
 ) -> Iterator[tuple[str, str]]:
     if getattr(problem, "period", None):
         return
-    reach = f"{period.hours:g} hours"
-    if period.checked_hours < period.hours - 1e-3:
-        reach = f"the first {period.checked_hours:.1f} of {reach}"
-    words = {True: "holds through", False: "FAILS within", None: "not finished: followed through"}
-    yield "Period", f"{words[period.feasible]} {reach}"
+    yield "Period", period.in_words()
     if remedy := result.details.get("period_remedy"):
         yield "To mend it", f"{command} {remedy}".strip()
 

@@ -11,6 +11,7 @@ import numpy as np
 from ..data.epanet.period import History, Period
 from ..data.errors import HydraulicError, listing
 from ..data.problems.base import Problem, Solution
+from ..data.problems.kinds import kind_of
 from ..data.problems.limits import PeriodLimits
 from ..data.problems.service import ServiceProblem
 from ..data.problems.verdict import PeriodCheck, faults_in_words
@@ -90,7 +91,9 @@ def _against_limits(
     if not problem.period and not feasible:
         more["period_remedy"] = remedy = _remedy(problem, limits, hours)
         notes += _cut_short(check)
-        notes.append(f"For a solution that holds through the period, solve with {remedy}.")
+        other = kind_of(problem.kind).period_kind
+        verb = f"use `{other}`" if other else "solve"
+        notes.append(f"For a solution that holds through the period, {verb} with {remedy}.")
     if horizon.erratic.any():
         names = listing(np.array(problem.network.node_ids)[horizon.erratic])
         notes.append(f"Left out of the period, as EPANET gives them absurd heads today: {names}.")

@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from inspect import signature
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, overload
@@ -14,7 +13,6 @@ from ..benchmarks.downloads import SHIPPED, locate
 from ..epanet.reader import read_network
 from ..epanet.toolkit import wntr_folder
 from ..errors import InputError, unknown
-from ..lazy import Lazy
 from ..network import Network
 from ..tables.toml import read_toml
 from ..tables.values import known_keys, read_values
@@ -120,15 +118,11 @@ class ProblemFile:
             if _merged(record, base, _read(record, variant, self.find, where)) == settings:
                 best_known = float(objective)
         if extend:
-            if "extend" not in signature(_loaded(record.problem)).parameters:
+            if not record.extensible:
                 raise InputError(f"a {record.name} problem takes no `extend`")
             settings, best_known = settings | extend, None
         problem: Problem = record.problem(self.network(), best_known=best_known, **settings)
         return problem
-
-
-def _loaded(thing: Any) -> Any:
-    return thing.load() if isinstance(thing, Lazy) else thing
 
 
 def _read(kind: Kind, table: Any, find: Callable[[str], Path], where: str) -> dict[str, Any]:

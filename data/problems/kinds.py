@@ -67,8 +67,12 @@ class Kind:
     methods: Mapping[str, tuple[Callable[..., None], str]]
     """Each method's function and its line in `pipebound list`."""
     variants: Mapping[str, Variant] = field(default_factory=dict)
+    period_kind: str | None = None
+    """If this kind takes no period, the one to use for it with the same keys."""
     builder: Callable[[Any], Any] | None = None
     """`builder(problem)` is the default Pyomo model."""
+    extensible: bool = False
+    """Whether the problem takes `extend`, a function that adds to that model."""
     polish: Callable[[Any, Any, Any], None] | None = None
     """`polish(problem, run, solution)` submits a feasible solution near the given one."""
     findings: Callable[[Any, Any, float], tuple[dict[str, Any], list[str]]] | None = None

@@ -64,6 +64,17 @@ class PeriodCheck:
     feasible: bool | None
     """None if time ran out first."""
 
+    def in_words(self) -> str:
+        """Such as "FAILS within 24 hours"."""
+        reach = f"{self.hours:g} hours"
+        if self.checked_hours < self.hours - 1e-3 and self.checked_hours:
+            reach = f"the first {self.checked_hours:.1f} of {reach}"
+        if self.feasible is None:
+            return (
+                f"not finished: followed through {reach if self.checked_hours else 'hour 0 only'}"
+            )
+        return f"{'holds through' if self.feasible else 'FAILS within'} {reach}"
+
 
 @dataclass(frozen=True)
 class Check:

@@ -21,7 +21,9 @@ def line(result: Result) -> str:
     if result.solution and result.check and not result.check.feasible:
         parts.append("NOT feasible in EPANET")
     if result.solution and (period := result.check and result.check.period) and not period.feasible:
-        parts.append(f"{_PERIOD[period.feasible]} {period.hours:g} hours")
+        parts.append(
+            f"period {period.in_words()}" if period.feasible is None else period.in_words()
+        )
     return f"<Result of {_title(result)}: {', '.join(parts)}, {result.seconds:.1f} s>"
 
 
@@ -41,9 +43,6 @@ def start_words(start: Mapping[str, Any]) -> str:
     return f"{source}{place}, with objective {figure(objective)}"
 
 
-_PERIOD = {True: "holds through", False: "FAILS within", None: "not known to hold through"}
-
-
 def _title(result: Result) -> str:
     return f"{result.problem} by {result.method} on {result.network}"
 
@@ -61,7 +60,7 @@ def _facts(result: Result) -> Iterator[tuple[str, str]]:
         verdict = "feasible" if check.feasible else "NOT feasible"
         yield "EPANET", verdict + ("" if margin is None else f", pressure margin {margin:z.3f} m")
         if check.period:
-            yield "Period", f"{_PERIOD[check.period.feasible]} {check.period.hours:g} hours"
+            yield "Period", check.period.in_words()
     if result.start:
         yield "Start", start_words(result.start)
     yield "Effort", f"{result.seconds:.1f} s, {result.evaluations:,} evaluations"

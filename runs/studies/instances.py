@@ -25,8 +25,8 @@ def open_instance(
     """`folder` is the study file's, where its relative paths start."""
     try:
         problem = _problem(entry, folder)
-        if extend and hasattr(problem, "extend"):
-            if problem.extend:
+        if extend and kinds()[problem.kind].extensible:
+            if getattr(problem, "extend", None):
                 raise InputError("it has an `extend` of its own, and cannot take the study's too")
             problem = replace(problem, extend=extend, best_known=None)  # type: ignore[call-arg]
     except InputError as error:

@@ -65,7 +65,7 @@ def plan_study(source: StudySource, extend: Callable[[Any], object] | None = Non
         problems[instance.name] = problem
         runs += _runs_on(study, entry, problem)
         require_few(len(runs), f"{study.where}: the study")
-    if extend and not any(hasattr(problem, "extend") for problem in problems.values()):
+    if extend and not any(kinds()[problem.kind].extensible for problem in problems.values()):
         raise InputError(f"{study.where}: no instance is of a kind that takes `extend`")
     manifest = Manifest(
         title=study.title,

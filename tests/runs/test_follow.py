@@ -17,9 +17,10 @@ from valve_support import best_settings, site, written
 PRICES = Catalog({80: 30, 100: 42, 150: 66, 200: 95})
 
 
-def test_the_headline_says_that_the_day_fails_and_its_command_mends_it(tmp_path):
+@pytest.mark.parametrize("command", ["size", "split"])
+def test_the_headline_says_that_the_day_fails_and_its_command_mends_it(command, tmp_path):
     (tmp_path / "my prices.csv").write_text("Diameter (mm),Cost\n80,30\n100,42\n150,66\n200,95\n")
-    words = ["size", str(FAULTS / "quiet-midnight.inp"), "--min-pressure", "25", "--hours", "0"]
+    words = [command, str(FAULTS / "quiet-midnight.inp"), "--min-pressure", "25", "--hours", "0"]
     shown = CliRunner().invoke(app, [*words, "--catalog", str(tmp_path / "my prices.csv")])
     facts = {line[:12].strip(): line[12:].strip() for line in shown.stdout.splitlines()}
     assert shown.exit_code == 0

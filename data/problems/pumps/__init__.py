@@ -38,6 +38,7 @@ KIND = Kind(
         )
     },
     builder=Lazy("models.pumps.minlp:pump_model"),
+    extensible=True,
     findings=Lazy("runs.findings.pumps:findings"),
     summary=Lazy("cli.summaries.pumps:summary"),
     figure=Lazy("data.figures.schedule:draw_schedule"),

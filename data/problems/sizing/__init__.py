@@ -42,6 +42,7 @@ KIND = Kind(
         ),
     },
     builder=Lazy("models.sizing.minlp:sizing_model"),
+    extensible=True,
     polish=Lazy("heuristics.sizing.polish:polish_design"),
     summary=Lazy("cli.summaries.sizing:summary"),
     figure=Lazy("data.figures.solution:draw_design"),

@@ -1,5 +1,7 @@
 """The record of the kind `split`: sizing in which a pipe may have lengths of several sizes."""
 
+from dataclasses import replace
+
 from ...lazy import Lazy
 from ..keys import LIMIT_KEYS, PIPES, file_key
 from ..kinds import Kind
@@ -17,7 +19,10 @@ KIND = Kind(
         ),
         "pipes": PIPES,
         **LIMIT_KEYS,
+        # The problem refuses a period, which the top of a file may state; no flag offers one.
+        **{name: replace(LIMIT_KEYS[name], flag=None) for name in ("period", "tank_slack")},
     },
+    period_kind="size",
     problem=Lazy("data.problems.split.problem:SplitProblem"),
     read_solution=Lazy("data.problems.split.design:SplitDesign.from_dict"),
     judge=Lazy("hydraulics.check.split:judge_split"),

@@ -75,6 +75,7 @@ KIND = Kind(
         "linked": Variant(LINKED_PERIOD, _OVER_ANY_PERIOD),
     },
     builder=Lazy("models.valves.signed:valve_model"),
+    extensible=True,
     polish=Lazy("heuristics.valves.polish:polish_plan"),
     findings=Lazy("runs.findings.valves:findings"),
     summary=Lazy("cli.summaries.valves:summary"),
