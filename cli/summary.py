@@ -9,6 +9,7 @@ from ..data.problems.base import Problem
 from ..data.problems.kinds import Listing, Summary, kind_of
 from ..data.problems.verdict import Check, PeriodCheck
 from ..data.results.result import Result
+from ..data.results.view import effort_words
 from .printing import figure, print_facts, print_table
 
 _ENDINGS = {
@@ -61,7 +62,7 @@ def _facts(
         yield "Proven bound", figure(result.bound) + gap
     if result.check is not None and result.solution is not None:
         yield "EPANET", _verdict(result.check)
-    yield "Effort", f"{result.seconds:.1f} s, {result.evaluations:,} evaluations"
+    yield "Effort", effort_words(result)
 
 
 def _scope(problem: Problem, period: PeriodCheck) -> str:

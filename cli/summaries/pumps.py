@@ -35,8 +35,9 @@ def summary(problem: PumpProblem, solution: PumpSchedule, details: Mapping[str, 
         )
     if before := details.get("objective_before"):
         saved = details["objective_saved"]
-        share = f"({saved / abs(before):.1%}) under the file's own controls"
-        facts.append(("Saved", f"{saved:,.2f} of {figure(before)} {share}"))
+        change = f"{abs(saved):,.2f} ({abs(saved / before):.1%})"
+        today = f"the file's own controls, which cost {figure(before)}"
+        facts.append(("Saved" if saved >= 0 else "Dearer by", f"{change} against {today}"))
     return Summary(parts, facts)
 
 

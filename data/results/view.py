@@ -43,6 +43,11 @@ def start_words(start: Mapping[str, Any]) -> str:
     return f"{source}{place}, with objective {figure(objective)}"
 
 
+def effort_words(result: Result) -> str:
+    count = result.evaluations
+    return f"{result.seconds:.1f} s, {count:,} evaluation{'s' * (count != 1)}"
+
+
 def _title(result: Result) -> str:
     return f"{result.problem} by {result.method} on {result.network}"
 
@@ -63,4 +68,4 @@ def _facts(result: Result) -> Iterator[tuple[str, str]]:
             yield "Period", check.period.in_words()
     if result.start:
         yield "Start", start_words(result.start)
-    yield "Effort", f"{result.seconds:.1f} s, {result.evaluations:,} evaluations"
+    yield "Effort", effort_words(result)

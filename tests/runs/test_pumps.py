@@ -185,7 +185,7 @@ def test_the_shipped_example_is_proven_and_written_out(tmp_path, capsys):
     assert {path.name for path in write_folder(result, tmp_path)} >= {"solution.png", "day.png"}
     assert Result.load(tmp_path / "result.json").solution == result.solution
     print_result(result, problem)
-    assert "under the file's own controls" in capsys.readouterr().out
+    assert "against the file's own controls" in capsys.readouterr().out
 
 
 def test_the_minlp_follows_epanet_while_no_tank_fills():
