@@ -13,9 +13,9 @@ import hashlib
 import os
 import shutil
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
-from functools import cache, partial
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from functools import cache, cached_property
 from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any
@@ -24,6 +24,11 @@ import numpy as np
 from numba.core import caching, config, event
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.dispatcher import Dispatcher
+from numba.core.registry import CPUDispatcher
+from numba.core.runtime import rtsys
+
+from .kernel_linking import linking_once
+from .kernel_parts import Part
 
 _OURS = "pipebound."
 _LONGEST_WAIT = 180
@@ -37,8 +42,7 @@ def _install() -> None:
         if not (kernel.py_func.__module__ or "").startswith(_OURS):
             usual(kernel)
             return
-        kernel._cache = _Cache(kernel.py_func)
-        kernel.compile = partial(_compile, kernel, kernel.compile)
+        kernel.__class__, kernel._cache = _Kernel, _Cache(kernel.py_func)
 
     Dispatcher.enable_caching = enable_caching  # type: ignore[method-assign, assignment]
 
@@ -93,6 +97,26 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
     def index(self) -> Path:
         return Path(self.cache_path, f"{self._impl.filename_base}.nbi")
 
+    def lock(self, seconds: float) -> Any:
+        from filelock import FileLock
+
+        return FileLock(self.index.with_suffix(".lock"), seconds)
+
+    def is_being_compiled(self) -> bool:
+        with suppress(OSError, NotImplementedError):
+            try:
+                with nullcontext() if self.index.exists() else self.lock(0):
+                    return False
+            except TimeoutError:
+                return True
+        return False
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Without first importing Numba's library of functions, which only compiling needs."""
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
+
     def copy_prepared(self) -> None:
         """Take what was compiled ahead into a folder that is read-only now, which Numba ignores."""
         source = self._py_func.__code__.co_filename
@@ -107,21 +131,39 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
                     Path(shutil.copyfile(file, part)).replace(part.with_name(file.name))
 
 
-def _compile(kernel: Any, compile_: Callable[[Any], Any], signature: Any) -> Any:
-    """Load or compile. Of several processes that lack a kernel, one compiles it for all."""
-    with global_compiler_lock, _without_collections(), ExitStack() as stack:
-        if not (index := kernel._cache.index).exists():
-            from filelock import FileLock
+class _Kernel(CPUDispatcher):  # type: ignore[misc]
+    @cached_property
+    def _as_step(self) -> Any:
+        options = self.targetoptions | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+        return CPUDispatcher(self.py_func, self.locals, options)
 
-            # To whoever listens, waiting for a compilation is the same as compiling.
-            details = {"dispatcher": kernel, "args": signature, "return_type": None}
-            with event.trigger_event("numba:compile", data=details):  # noqa: SIM117
-                with suppress(OSError, NotImplementedError):  # a file system without locks
-                    stack.enter_context(FileLock(index.with_suffix(".lock"), _LONGEST_WAIT))
-            with suppress(OSError):
-                if not index.exists():
-                    kernel._cache.copy_prepared()
-        return compile_(signature)
+    @property
+    def _numba_type_(self) -> Any:
+        """What other kernels call has no entry for Python, and is linked into them."""
+        return self._as_step._numba_type_
+
+    def _compile_for_args(self, *arguments: Any, **keywords: Any) -> Any:
+        """While another process compiles the kernel, this one takes its parts."""
+        if self._cache.is_being_compiled():
+            for part in arguments:
+                if isinstance(part, Part):
+                    part.__wrapper_address__()
+        return super()._compile_for_args(*arguments, **keywords)
+
+    def compile(self, signature: Any) -> Any:
+        """Load or compile. Of several processes that lack a kernel, one compiles it for all."""
+        with global_compiler_lock, _without_collections(), ExitStack() as stack:
+            if not (index := self._cache.index).exists():
+                # To whoever listens, waiting for a compilation is the same as compiling.
+                details = {"dispatcher": self, "args": signature, "return_type": None}
+                with event.trigger_event("numba:compile", data=details):  # noqa: SIM117
+                    with suppress(OSError, NotImplementedError):  # a file system without locks
+                        stack.enter_context(self._cache.lock(_LONGEST_WAIT))
+                with suppress(OSError):
+                    if not index.exists():
+                        self._cache.copy_prepared()
+            with linking_once():
+                return super().compile(signature)
 
 
 @contextmanager

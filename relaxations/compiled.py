@@ -19,8 +19,8 @@ def compiled(function: _Function) -> _Function:
 
 def step(function: _Function) -> _Function:
     """A part of a compiled function that allocates nothing, and so counts no references."""
-    compiler = register_jitable(error_model="numpy", no_cfunc_wrapper=True, _nrt=False)
-    return cast(_Function, compiler(function))
+    options = {"no_cfunc_wrapper": True, "_nrt": False, "forceinline": False}  # or it is inherited
+    return cast(_Function, register_jitable(error_model="numpy", **options)(function))
 
 
 def inlined(function: _Function) -> _Function:
@@ -29,7 +29,13 @@ def inlined(function: _Function) -> _Function:
     return cast(_Function, register_jitable(error_model="numpy", **options)(function))
 
 
+def apart(function: _Function) -> _Function:
+    """A `step` with a cache of its own, which a kernel gets as a `Part`."""
+    compiler = njit(cache=True, error_model="numpy", no_cpython_wrapper=True, _nrt=False)
+    return cast(_Function, compiler(function))
+
+
 def threaded(function: _Function) -> _Function:
-    """A `compiled` function that lets other threads run."""
-    compiler = njit(cache=True, error_model="numpy", no_cfunc_wrapper=True, nogil=True)
+    """A `compiled` function that allocates nothing and lets other threads run."""
+    compiler = njit(cache=True, error_model="numpy", no_cfunc_wrapper=True, nogil=True, _nrt=False)
     return cast(_Function, compiler(function))

@@ -7,12 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 from numba import njit
+from numba.extending import register_jitable
 
 from ...data.arrays import Bools, Floats, Ints
+from ...data.kernel_records import by_address
 
 _VIOLATED, _PIVOT = 1e-9, 1e-11
+_step = register_jitable(_nrt=False)
 
 
+@by_address
 class Response(NamedTuple):
     """One load case, linear in the further drop x (m) of a valve at each of some sites.
 
@@ -38,27 +42,55 @@ class Response(NamedTuple):
     """A small charge for each metre, which keeps a valve that gains nothing from throttling."""
 
 
-@njit(cache=True)
+@by_address
+class _Basis(NamedTuple):
+    """The simplex method's state, and its scratch space."""
+
+    own: Floats
+    """The rows that are not limits."""
+    inverse: Floats
+    prices: Floats
+    excess: Floats
+    """By limit."""
+    row: Floats
+    """The one that enters."""
+    weights: Floats
+
+
 def best_steps(response: Response, sets: Ints) -> tuple[Floats, Floats]:
     """The least value, and its x followed by s, for each row of site indices."""
-    count, size = sets.shape
-    values, steps = np.zeros(count), np.zeros((count, size + 1))
-    own = np.zeros((4 * size + 1, size + 2))
-    inverse, excess = np.zeros((size + 1, size + 1)), np.zeros(len(response.slack))
-    for index in range(count):
-        _own_rows(response, sets[index], own)
-        _minimise(response, sets[index], own, inverse, excess, steps[index])
-        values[index] = response.penalty * steps[index, size]
-        for j in range(size):
-            values[index] += response.cost[sets[index, j]] * steps[index, j]
+    count, width = len(sets), sets.shape[1] + 1
+    values, steps = np.zeros(count), np.zeros((count, width))
+    shapes = (4 * width - 3, width + 1), (width, width), width, len(response.slack), width, width
+    _solve_each(response, sets, _Basis._make(map(np.empty, shapes)), values, steps)
     return values, steps
 
 
-@njit(cache=True)
+@njit(cache=True, no_cfunc_wrapper=True, _nrt=False)
+def _solve_each(
+    response: Response, sets: Ints, basis: _Basis, values: Floats, steps: Floats
+) -> None:
+    count, size = sets.shape
+    for index in range(count):
+        _own_rows(response, sets[index], basis.own)
+        _minimise(response, sets[index], basis, steps[index])
+        values[index] = response.penalty * steps[index, size]
+        for j in range(size):
+            values[index] += response.cost[sets[index, j]] * steps[index, j]
+
+
+@_step
+def _clear(matrix: Floats) -> None:
+    for i in range(len(matrix)):
+        for j in range(matrix.shape[1]):
+            matrix[i, j] = 0.0
+
+
+@_step
 def _own_rows(response: Response, sites: Ints, own: Floats) -> None:
     """Rows (a, b) of a·(x, s) <= b: lower bounds, upper bounds, then the flow directions."""
     size = len(sites)
-    own.fill(0.0)
+    _clear(own)
     own[size, size] = -1.0
     for j in range(size):
         site = sites[j]
@@ -72,31 +104,27 @@ def _own_rows(response: Response, sites: Ints, own: Floats) -> None:
             own[row, size], own[row, -1] = -1.0, sign * response.speed[site]
 
 
-@njit(cache=True)
-def _minimise(
-    response: Response, sites: Ints, own: Floats, inverse: Floats, excess: Floats, point: Floats
-) -> None:
+@_step
+def _minimise(response: Response, sites: Ints, basis: _Basis, point: Floats) -> None:
     """From the best corner of the box, bring in the most violated row until none is left."""
-    size = len(sites)
-    prices, row = np.zeros(size + 1), np.zeros(size + 1)
-    inverse.fill(0.0)
+    size, own, inverse, prices = len(sites), basis.own, basis.inverse, basis.prices
+    _clear(inverse)
     inverse[size, size], prices[size] = -1.0, response.penalty
     for j in range(size):
         cost = response.cost[sites[j]] + response.inertia
         inverse[j, j], prices[j] = 1.0 if cost < 0 else -1.0, abs(cost)
         point[j] = own[size + 1 + j, -1] if cost < 0 else -own[j, -1]
     for _ in range(30 + 20 * size):
-        violation = _worst_row(response, sites, own, excess, point, row)
-        if violation < _VIOLATED or not _pivot(inverse, prices, point, row, violation):
+        violation = _worst_row(response, sites, basis, point)
+        if violation < _VIOLATED or not _pivot(basis, point, violation):
             break
 
 
-@njit(cache=True)
-def _worst_row(
-    response: Response, sites: Ints, own: Floats, excess: Floats, point: Floats, row: Floats
-) -> float:
-    """The largest violation at `point`; its coefficients go into `row`."""
+@_step
+def _worst_row(response: Response, sites: Ints, basis: _Basis, point: Floats) -> float:
+    """The largest violation at `point`; its coefficients go into `basis.row`."""
     size, slack = len(sites), response.slack
+    own, excess, row = basis.own, basis.excess, basis.row
     for limit in range(len(slack)):
         excess[limit] = -slack[limit] - point[size]
     for j in range(size):
@@ -122,13 +150,14 @@ def _worst_row(
     return worst
 
 
-@njit(cache=True)
-def _pivot(inverse: Floats, prices: Floats, point: Floats, row: Floats, violation: float) -> bool:
-    """Make `row` binding in place of the one whose price falls to zero first."""
+@_step
+def _pivot(basis: _Basis, point: Floats, violation: float) -> bool:
+    """Make `basis.row` binding in place of the one whose price falls to zero first."""
     size = len(point)
-    weights = np.zeros(size)
+    inverse, prices, row, weights = basis.inverse, basis.prices, basis.row, basis.weights
     leaving, ratio = -1, np.inf
     for j in range(size):
+        weights[j] = 0.0
         for i in range(size):
             weights[j] += row[i] * inverse[i, j]
         if weights[j] > _PIVOT and prices[j] < ratio * weights[j]:

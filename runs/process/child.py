@@ -179,10 +179,6 @@ def _prepare(method: Lazy) -> None:
     """The imports that a job will need. If they fail, they fail again then, and are reported."""
     with suppress(Exception):
         method.load()
-        if "numba" in sys.modules:  # it imports its library of functions before the first kernel
-            from numba.core.registry import cpu_target
-
-            cpu_target.target_context.refresh()
 
 
 def _execute(job: Job, run: _ReportingRun) -> None:

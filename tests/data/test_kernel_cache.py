@@ -85,3 +85,19 @@ def test_one_process_compiles_for_all_and_a_read_only_cache_still_serves(start, 
     both = [start("call()") for _ in range(2)]
     assert sorted(map(lines, both)) == [["4.0 compiled"], ["4.0 loaded"]]
     assert lines(start("call()", "read-only", cache=str(tmp_path / "other"))) == ["4.0 loaded"]
+
+
+def test_a_cached_kernel_runs_without_numbas_library_of_functions(start):
+    script = "call(); print('numba.np.arraymath' in sys.modules)"
+    assert lines(start(script)) == ["4.0 compiled", "True"]
+    assert lines(start(script)) == ["4.0 loaded", "False"]
+
+
+def test_others_can_call_a_step_that_has_no_machine_code_of_its_own(start):
+    script = """
+call()
+import numba
+from pipebound.own.kernel import kernel, make, shift
+print(numba.njit(lambda pair: shift(pair.first) + kernel(pair))(make()))
+"""
+    assert lines(start(script)) == ["4.0 compiled", "6.0"]

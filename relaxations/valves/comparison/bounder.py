@@ -5,11 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
+from typing import Any
 
 import numpy as np
 
 from ....data.arrays import Floats, Ints
-from .layout import Graph, Model, State, new_work
+from ....data.kernel_parts import Part
+from .heaps import new_pool
+from .layout import Aims, Graph, Model, State, new_work
+from .newton import SETTLED, solve
 from .nodes import Batch, Groups
 from .placements import bound_nodes
 
@@ -37,6 +41,8 @@ class Bounder:
             head, np.where(floor == ceiling, 0 * head + [[-1], [1]], 0), flow, 0 * flow
         )
         self._lanes = [(self._copy(self._base), new_work(graph, nodes)) for _ in range(threads)]
+        examples = graph, model, *self._lanes[0], (0, 0), 0, Aims(0.0, 0.0, 0.0, 0)
+        self._solve: Any = Part(solve, SETTLED, *examples)
         batch = self.precise_batch(Groups(*np.zeros((3, 0), np.int64)), np.zeros((1, 0), np.int64))
         idle = self.batch(batch.groups, batch.group)._replace(stop=np.ones(1, dtype=bool))
         self._call(0, idle, np.arange(1))  # this compiles too, in the caller's thread
@@ -112,7 +118,11 @@ class Bounder:
             job.result()
 
     def _call(self, lane: int, batch: Batch, rows: Ints) -> None:
-        bound_nodes(self.graph, self.model, self._base, *self._lanes[lane], batch, rows)
+        _, cases, slots = batch.drops.shape
+        cuts = int(batch.budget[rows].max(initial=0))
+        pool = new_pool(self.graph, cases, cuts, slots, len(batch.groups.pipes))
+        state, work = self._lanes[lane]
+        bound_nodes(self._solve, self.graph, self.model, self._base, state, work, pool, batch, rows)
 
     @staticmethod
     def _copy(state: State) -> State:

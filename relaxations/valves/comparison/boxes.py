@@ -4,19 +4,14 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
 from ....data.arrays import Ints
 from ...compiled import step
 from ...curves import Curve, flows_around
 from .certificate import least_objective
 from .layout import LOWER, PLAY, TRICKLE, UPPER, Aims, Graph, Model, Record, State, Work
 from .losses import pipe_loss
-from .newton import EMPTY, PRUNED, UNSETTLED, solve
+from .newton import EMPTY, PRUNED, UNSETTLED, Solver
 
-SIDE = np.dtype([(name, "f8") for name in ("low", "high", "cut", "stake", "drop")])
-"""A box's range for one valve, where to cut it, the water that its width costs the two systems
-(0 if it cannot be cut), and the head that the valve takes in the lower system."""
 _NARROWEST = 1e-9
 _UPPER_SHARE = 0.3
 
@@ -78,6 +73,7 @@ def _may_stick(least_flow: float, target: float, low: float, high: float) -> boo
 
 @step
 def bound_box(
+    solve: Solver,
     graph: Graph,
     model: Model,
     state: State,

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....data.arrays import Floats, Ints
+from ....data.kernel_records import by_address
 from ....hydraulics.tolerances import VALVE_BOUND_FLOW, VALVE_BOUND_HEAD
 from ...curves import Curves
 
@@ -86,6 +87,7 @@ or -1 if its start or end may lose a trickle that the two flows do not cover.
 """
 
 
+@by_address
 class Graph(NamedTuple):
     """What all load cases share, with the plan of the LU factorisation."""
 
@@ -107,6 +109,7 @@ class Graph(NamedTuple):
     first_update: Ints
 
 
+@by_address
 class Model(NamedTuple):
     """Arrays by load case, and then by arc or node. A fixed head is its own floor and ceiling."""
 
@@ -134,6 +137,7 @@ class Model(NamedTuple):
     """The arcs of existing PRVs and PSVs, whose flows are branched on like those of new valves."""
 
 
+@by_address
 class State(NamedTuple):
     """Where Newton's method stands in each load case and system."""
 
@@ -158,6 +162,7 @@ class Aims(NamedTuple):
     steps: int
 
 
+@by_address
 class Work(NamedTuple):
     """One thread's scratch space."""
 

@@ -6,15 +6,18 @@ Every step balances the flows, so every step is offered to `certificate`.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 
-from ...compiled import step
+from ...compiled import apart, step
 from .certificate import certify, is_doubtful, keep, least_objective, measure_pipes, spill
 from .gates import advance, first_flow, linearise
 from .layout import LOWER, Aims, Graph, Model, Record, State, Work
 from .linear import factorise_and_solve, repin
 
+Solver: TypeAlias = Callable[[Graph, Model, State, Work, tuple[int, int], int, Aims], int]
 SETTLED, PRUNED, EMPTY, UNSETTLED = range(4)
 _MOST_PINNINGS = 12
 _BOLD_STEPS, _CYCLE = 7, 25
@@ -26,7 +29,7 @@ _CLOSE = 0.05
 """Metres. A PRV whose inlet settles this close to its target may be stuck."""
 
 
-@step
+@apart
 def solve(
     graph: Graph,
     model: Model,

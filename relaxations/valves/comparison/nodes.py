@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from ....data.arrays import Bools, Floats, Ints
-from ...compiled import compiled, step
+from ....data.kernel_records import by_address
+from ...compiled import step
+from .heaps import Pool
 from .layout import TRICKLE, Graph, Model, Records, Work
 
 
@@ -20,6 +20,7 @@ class Groups(NamedTuple):
     size: Ints
 
 
+@by_address
 class Batch(NamedTuple):
     """Nodes to bound, a row for each.
 
@@ -52,47 +53,51 @@ class Batch(NamedTuple):
     """Set from outside to end early."""
 
 
-@compiled
-def valves_of(model: Model, batch: Batch, row: int) -> tuple[Ints, Ints, int]:
-    """The arcs to branch on and then those to relax, the slots of the former, and the number of
-    valves that may stand on the latter."""
+@step
+def valves_of(model: Model, batch: Batch, row: int, pool: Pool) -> tuple[int, int, int]:
+    """Fill `pool.valves` and `pool.slots`. Returns their lengths, and the number of valves that
+    may stand on the relaxed arcs."""
     pipes, first, size = batch.groups
-    groups, width = batch.group[row], batch.group.shape[1]
-    slots = np.empty(width + len(model.regulators), np.int64)
-    valves = np.empty(len(pipes) + len(slots), np.int64)
+    groups, width, valves = batch.group[row], batch.group.shape[1], pool.valves
     count = unplaced = 0
-    for slot in range(len(slots)):
+    for slot in range(len(pool.slots)):
         if slot >= width:
-            valves[count], slots[count] = model.regulators[slot - width], slot
+            valves[count] = model.regulators[slot - width]
         elif groups[slot] >= 0 and size[groups[slot]] == 1:
-            valves[count], slots[count] = pipes[first[groups[slot]]], slot
+            valves[count] = pipes[first[groups[slot]]]
         else:
             continue
+        pool.slots[count] = slot
         count += 1
     sides = count
-    for slot, group in enumerate(groups):
+    for slot in range(width):
+        group = groups[slot]
         if group >= 0 and size[group] > 1:
             unplaced += 1
             for index in range(size[group] if slot == 0 or group != groups[slot - 1] else 0):
                 valves[count] = pipes[first[group] + index]
                 count += 1
-    return valves[:count], slots[:sides], unplaced
+    return count, sides, unplaced
 
 
-@compiled
-def cuts_off(graph: Graph, arcs: Records, valves: Ints, sides: int) -> bool:
+@step
+def cuts_off(graph: Graph, arcs: Records, valves: Ints, sides: int, pool: Pool) -> bool:
     """Whether a relaxed pipe, with the node's other valves, parts junctions from all sources.
 
     Those would sink to their floors and drain their neighbours, so the bound would say nothing.
     """
-    parent = np.arange(graph.junctions + 1)
-    joins = np.ones(len(arcs), np.bool_)
+    parent, joins = pool.parent, pool.joins
+    for node in range(len(parent)):
+        parent[node] = node
+    for arc in range(len(arcs)):
+        joins[arc] = True
     for arc in valves:
         joins[arc] = arcs[arc].is_bridge
     for arc in range(len(arcs)):
         if joins[arc] and not math.isnan(arcs[arc].least):
             parent[_root(parent, graph.start[arc])] = _root(parent, graph.end[arc])
-    for arc in valves[sides:]:
+    for index in range(sides, len(valves)):
+        arc = valves[index]
         apart = _root(parent, graph.start[arc]) != _root(parent, graph.end[arc])
         if apart and not math.isnan(arcs[arc].least):
             return True
@@ -102,11 +107,11 @@ def cuts_off(graph: Graph, arcs: Records, valves: Ints, sides: int) -> bool:
 @step
 def _root(parent: Ints, start: int) -> int:
     """Of a union-find structure, in which all fixed heads are the last node."""
-    node = min(np.int64(start), np.int64(len(parent) - 1))
+    node = start if start < len(parent) else len(parent) - 1
     while parent[node] != node:
         parent[node] = parent[parent[node]]
         node = parent[node]
-    return int(node)
+    return node
 
 
 @step
@@ -127,7 +132,7 @@ def first_box(
 ) -> bool:
     """Every flow that the valves could pass in one load case. False if there is none."""
     possible = True
-    for index in range(len(box)):
+    for index in range(len(slots)):
         arc, side, slot = arcs[valves[index]], box[index], slots[index]
         sign = signs[slot] if slot < len(signs) else 0
         side.low = max(arc.least, flows[slot, 0], -TRICKLE if sign > 0 else -math.inf)

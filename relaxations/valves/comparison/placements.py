@@ -6,21 +6,16 @@ boxes and their lowest bounds add up (K7).
 
 from __future__ import annotations
 
-import heapq
 import math
-from typing import TypeAlias
-
-import numpy as np
 
 from ....data.arrays import Floats, Ints
-from ...compiled import compiled, step, threaded
-from .boxes import SIDE, bound_box
+from ...compiled import step, threaded
+from .boxes import bound_box
 from .certificate import least_objective
+from .heaps import Pool, pop, push
 from .layout import PLAY, TRICKLE, Aims, Graph, Model, Records, State, Work
+from .newton import Solver
 from .nodes import Batch, cuts_off, first_box, open_gates, valves_of
-
-Heaps: TypeAlias = list[list[tuple[float, int]]]
-"""For each load case: the bound of each box, and its row in the pool."""
 
 _PRECISION, _FINEST, _COARSEST = 0.03, 3e-6, 0.05
 """A solve may end with this share of the node's gap as its residual, within these metres."""
@@ -32,88 +27,115 @@ _ROUNDING = 1e-10
 
 @threaded
 def bound_nodes(
-    graph: Graph, model: Model, base: State, state: State, work: Work, batch: Batch, rows: Ints
+    solve: Solver,
+    graph: Graph,
+    model: Model,
+    base: State,
+    state: State,
+    work: Work,
+    pool: Pool,
+    batch: Batch,
+    rows: Ints,
 ) -> None:
     for row in rows:
-        valves, slots, unplaced = valves_of(model, batch, row)
-        gates, cases, cutoff = open_gates(model, work, valves), len(batch.cases), batch.cutoff[row]
-        pool = np.empty((cases + batch.budget[row], len(slots)), SIDE)
-        stage, relaxed = np.full(len(pool), _NEW), np.zeros(len(pool))
-        heaps, cuts = [[(0.0, place)] for place in range(cases)], np.zeros(cases)
-        total, used = 0.0, cases
-        warm, donors = np.zeros((cases, 2), np.bool_), np.full(2, -1)
-        for place, case in enumerate(batch.cases):
-            least = least_objective(model, case, model.known[case], graph.junctions)
-            flows = batch.flows[row, place]
-            if not first_box(model.arc[case], valves, slots, batch.sign[row], flows, pool[place]):
-                least = math.inf
-            heaps[place][0], total = (least, place), total + least
-
-        futile = unplaced > 0 and cuts_off(graph, model.arc[batch.cases[0]], valves, len(slots))
+        count, sides, unplaced = valves_of(model, batch, row, pool)
+        valves, slots = pool.valves[:count], pool.slots[:sides]
+        gates, cutoff = open_gates(model, work, valves), batch.cutoff[row]
+        total, used = _first_boxes(graph, model, batch, row, pool, slots), len(pool.heaps)
+        donors = -1, -1
+        futile = unplaced > 0 and cuts_off(graph, model.arc[batch.cases[0]], valves, sides, pool)
         while total < cutoff and not (futile or batch.stop[0]):
-            place = _next_case(heaps, pool, stage, cuts)
+            place = _next_case(pool, sides)
             if place < 0:
                 batch.exhausted[row] = True
                 break
-            case, (parent, box) = batch.cases[place], heaps[place][0]
-            side, children, systems = _costliest(pool[box]), 1, 2
-            stake = pool[box, side].stake if side >= 0 else 0.0
-            if stage[box] == _NEW:
+            case, heap = batch.cases[place], pool.heaps[place]
+            box, lowest = heap.lowest, pool.boxes[heap.lowest]
+            parent, side, children, systems = lowest.bound, _costliest(pool, box, sides), 1, 2
+            stake = pool.sides[box, side].stake if side >= 0 else 0.0
+            if lowest.systems == _NEW:
                 systems = 2 if batch.both else 1
-            elif used == len(pool) or relaxed[box] > 2 * stake:
+            elif used == len(pool.heaps) + batch.budget[row] or lowest.relaxed > 2 * stake:
                 break
-            elif stage[box] == _SOLVED:
-                for index in range(len(slots)):
-                    pool[used, index] = pool[box, index]
-                pool[box, side].high = pool[used, side].low = pool[box, side].cut
-                children, used, cuts[place] = 2, used + 1, cuts[place] + 1
-            heapq.heappop(heaps[place])
+            elif lowest.systems == _SOLVED:
+                _cut(pool.sides[box], pool.sides[used], side)
+                children, used, heap.cuts = 2, used + 1, heap.cuts + 1
+            pop(pool, place)
             precision = _PRECISION * (cutoff - max(total, batch.bound[row])) / model.scale
             aims = Aims(
                 unplaced * PLAY,
-                max(min(precision, _COARSEST / (1 + cuts[place] / 16)), _FINEST),
+                max(min(precision, _COARSEST / (1 + heap.cuts / 16)), _FINEST),
                 cutoff - (total - parent) + 2 * _ROUNDING * abs(total),
                 _MOST_STEPS_RELAXED if unplaced else _MOST_STEPS,
             )
             for turn in range(children):
                 for system in range(systems):
-                    if not warm[place, system]:
+                    if not heap.warm & 1 << system:
                         _start(base, state, (case, system), donors[system], graph.junctions)
                 child = used - 1 if turn else box
-                bound, relaxed[child], settled = bound_box(
-                    graph, model, state, work, case, gates, valves, pool[child], aims, systems
+                ranges, own = pool.sides[child, :sides], pool.boxes[child]
+                bound, own.relaxed, settled = bound_box(
+                    solve, graph, model, state, work, case, gates, valves, ranges, aims, systems
                 )
-                stage[child] = systems
-                heapq.heappush(heaps[place], (max(bound, parent), child))
-                warm[place, :systems], donors[:systems] = settled, case if settled else -1
-                if unplaced and not settled:
-                    futile = True
-            total += heaps[place][0][0] - parent
+                own.systems, solved, donor = systems, (1 << systems) - 1, case if settled else -1
+                push(pool, place, child, max(bound, parent))
+                heap.warm = heap.warm | solved if settled else heap.warm & ~solved
+                donors = donor, donor if systems == 2 else donors[1]
+                futile |= unplaced > 0 and not settled
+            total += pool.boxes[heap.lowest].bound - parent
 
-        _report(batch, row, heaps, pool, slots)
-        for gate in work.gates[:gates]:
-            work.gate_of[gate.arc] = -1
+        _report(batch, row, pool, used, slots)
+        for gate in range(gates):
+            work.gate_of[work.gates[gate].arc] = -1
 
 
-@compiled
-def _report(batch: Batch, row: int, heaps: Heaps, pool: Records, slots: Ints) -> None:
+@step
+def _first_boxes(
+    graph: Graph, model: Model, batch: Batch, row: int, pool: Pool, slots: Ints
+) -> float:
+    """Start each load case's heap. Returns what the known heads give as the node's bound."""
+    total = 0.0
+    for place in range(len(pool.heaps)):
+        case, heap, box = batch.cases[place], pool.heaps[place], pool.boxes[place]
+        least = least_objective(model, case, model.known[case], graph.junctions)
+        signs, flows = batch.sign[row], batch.flows[row, place]
+        if not first_box(model.arc[case], pool.valves, slots, signs, flows, pool.sides[place]):
+            least = math.inf
+        heap.lowest, heap.cuts, heap.warm, box.systems, box.relaxed = -1, 0, 0, _NEW, 0.0
+        push(pool, place, place, least)
+        total += least
+    return total
+
+
+@step
+def _cut(box: Records, upper: Records, side: int) -> None:
+    """`box` keeps the part below its cut."""
+    for index in range(len(box)):
+        upper[index] = box[index]
+    box[side].high = upper[side].low = box[side].cut
+
+
+@step
+def _report(batch: Batch, row: int, pool: Pool, used: int, slots: Ints) -> None:
     """The node's bound, its lowest boxes, and the hull of the boxes below the cut-off."""
     total = 0.0
-    for heap in heaps:
-        total += heap[0][0]
-    total *= 1 - math.copysign(_ROUNDING, total)
-    batch.bound[row] = total
-    for place, heap in enumerate(heaps):
-        highest = heap[0][0] + (batch.cutoff[row] - total)
-        for index, slot in enumerate(slots):
-            low, high, lowest = math.inf, -math.inf, pool[heap[0][1], index]
-            for bound, box in heap:
-                if bound < highest:
-                    low, high = min(low, pool[box, index].low), max(high, pool[box, index].high)
-            batch.flows[row, place, slot, 0], batch.flows[row, place, slot, 1] = low, high
-            batch.drops[row, place, slot] = lowest.drop
+    for place in range(len(pool.heaps)):
+        box = pool.heaps[place].lowest
+        total += pool.boxes[box].bound
+        for index in range(len(slots)):
+            slot, lowest = slots[index], pool.sides[box, index]
+            hull = batch.flows[row, place, slot]
+            hull[0], hull[1], batch.drops[row, place, slot] = math.inf, -math.inf, lowest.drop
             if slot < batch.ways.shape[1]:
                 batch.ways[row, slot] |= (lowest.low > TRICKLE) + 2 * (lowest.high < -TRICKLE)
+    total *= 1 - math.copysign(_ROUNDING, total)
+    batch.bound[row] = total
+    for box in range(used):
+        place = pool.boxes[box].heap
+        highest = pool.boxes[pool.heaps[place].lowest].bound + (batch.cutoff[row] - total)
+        for index in range(len(slots) if pool.boxes[box].bound < highest else 0):
+            hull, side = batch.flows[row, place, slots[index]], pool.sides[box, index]
+            hull[0], hull[1] = min(hull[0], side.low), max(hull[1], side.high)
 
 
 @step
@@ -122,40 +144,49 @@ def _start(base: State, state: State, at: tuple[int, int], donor: int, junctions
 
     No earlier node leaves a trace, so results do not depend on the order of the work.
     """
-    other = donor, at[1]
-    for field in range(len(base)):
-        own, plain = state[field][at], base[field][at]
-        for index in range(len(own)):
-            own[index] = plain[index]
+    _copy(base.head[at], state.head[at])
+    _copy(base.pinned[at], state.pinned[at])
+    _copy(base.flow[at], state.flow[at])
+    _copy(base.hold[at], state.hold[at])
     if donor >= 0 and donor != at[0]:
-        head, flow = state.head[at], state.flow[at]
-        for node in range(junctions):
-            head[node] += state.head[other][node] - base.head[other][node]
-            state.pinned[at][node] = state.pinned[other][node]
-        for arc in range(len(flow)):
-            flow[arc] += state.flow[other][arc] - base.flow[other][arc]
+        other = donor, at[1]
+        _shift(base.head[other], state.head[other], state.head[at][:junctions])
+        _shift(base.flow[other], state.flow[other], state.flow[at])
+        _copy(state.pinned[other], state.pinned[at][:junctions])
 
 
 @step
-def _costliest(box: Records) -> int:
+def _copy(source: Floats, target: Floats) -> None:
+    for index in range(len(target)):
+        target[index] = source[index]
+
+
+@step
+def _shift(before: Floats, after: Floats, target: Floats) -> None:
+    for index in range(len(target)):
+        target[index] += after[index] - before[index]
+
+
+@step
+def _costliest(pool: Pool, box: int, sides: int) -> int:
     """The side with the most at stake, or -1."""
     best, stake = -1, 0.0
-    for index in range(len(box)):
-        if box[index].stake > stake:
-            best, stake = index, box[index].stake
+    for index in range(sides):
+        if pool.sides[box, index].stake > stake:
+            best, stake = index, pool.sides[box, index].stake
     return best
 
 
-@compiled
-def _next_case(heaps: Heaps, pool: Records, stage: Ints, cuts: Floats) -> int:
+@step
+def _next_case(pool: Pool, sides: int) -> int:
     """First those without a bound; then the one with the most at stake for the cuts it has had."""
     best, most = -1, -1.0
-    for place, heap in enumerate(heaps):
-        box = heap[0][1]
-        if stage[box] == _NEW:
+    for place in range(len(pool.heaps)):
+        box, cuts = pool.heaps[place].lowest, pool.heaps[place].cuts
+        if pool.boxes[box].systems == _NEW:
             return place
-        side = _costliest(pool[box])
-        stake = pool[box, side].stake / (1 + cuts[place]) if side >= 0 else 0.0
-        if stake > most and (side >= 0 or stage[box] == _HALF_SOLVED):
+        side = _costliest(pool, box, sides)
+        stake = pool.sides[box, side].stake / (1 + cuts) if side >= 0 else 0.0
+        if stake > most and (side >= 0 or pool.boxes[box].systems == _HALF_SOLVED):
             best, most = place, stake
     return best

@@ -67,18 +67,26 @@ class Proof:
     """Both bounds of one run. Each is valid by itself, and uses the incumbent only as a cut-off."""
 
     def __init__(self, problem: ValveProblem, run: Run[ValvePlan]) -> None:
-        self._run, plans = run, Plans(problem, run)
+        self._problem, self._run, self._plans = problem, run, Plans(problem, run)
         self._arcs = problem.network.link_count * len(problem.cases)
         self._comparison: ComparisonBound | None = None
         self._lp: LPBound | None = None
+        self._last: ComparisonBound | LPBound | None = None
         try:
-            self._comparison = ComparisonBound(problem, run, plans)
+            self._comparison = ComparisonBound(problem, run, self._plans)
         except UnsupportedError as error:
             run.record("comparison_unused", str(error))
-        if self._comparison is None or self._arcs <= _LARGEST_LP:
-            self._lp = LPBound(problem, run, plans)
-        self._bounds = [bound for bound in (self._comparison, self._lp) if bound]
-        self._last: ComparisonBound | LPBound | None = self._lp
+        if run.best is None or not self.is_quick():
+            self._set_up_lp()
+
+    def _set_up_lp(self) -> None:
+        """It waits for a quick comparison bound, which mostly ends the run by itself."""
+        if self._lp is None and (self._comparison is None or self._arcs <= _LARGEST_LP):
+            self._last = self._lp = LPBound(self._problem, self._run, self._plans)
+
+    @property
+    def _bounds(self) -> list[ComparisonBound | LPBound]:
+        return [bound for bound in (self._comparison, self._lp) if bound]
 
     @property
     def _spent(self) -> float:
@@ -97,6 +105,8 @@ class Proof:
     def advance(self, max_lps: int | None = None, patient: bool = True) -> None:
         """Work until the run is done or no bound can rise; if not `patient`, until none does."""
         run = self._run
+        if not run.done:
+            self._set_up_lp()
         timed = run.seconds_left < math.inf
         most = math.inf if timed else _UNTIMED_WORK
         if max_lps is not None:  # the comparison bound may take as long as these LPs would
@@ -122,6 +132,9 @@ class Proof:
             self._step(bound)
         for bound in self._bounds:
             bound.record()
+        if self._lp is None:
+            for key in ("tree_nodes", "open_nodes", "lps"):
+                run.record(key, 0)
 
     def _live(self, room: float) -> list[ComparisonBound | LPBound]:
         """The bounds that could still rise."""
@@ -138,6 +151,8 @@ class Proof:
             from_lp(comparison.tree, lp.system, lp.box)
         bound.step()
         self._last = bound
-        if lp and comparison and bound is comparison and bound.stalled and not self._run.done:
-            to_lp(comparison.tree, lp.system, lp.box)
-            lp.restart()
+        if comparison and bound is comparison and bound.stalled and not self._run.done:
+            self._set_up_lp()
+            if lp := self._lp:
+                to_lp(comparison.tree, lp.system, lp.box)
+                lp.restart()
