@@ -17,6 +17,7 @@ from pipebound.runs.methods import methods
 from support import FIXTURES
 
 PINNED = Path(__file__).with_name("public_api.txt")
+SECOND = FIXTURES / "release-0.2"
 MADE_BY_US = ("Network", "Result", "Run", "Scores", "State")
 
 
@@ -80,3 +81,13 @@ def test_a_result_file_of_format_1_opens_whole_and_serves_as_a_start(kind):
     problem = pipebound.read_problem(FIXTURES / "problem-format-1" / "problem.toml", kind)
     assert problem.network.fingerprint == result.network_hash
     assert pipebound.judge(problem, result.solution).objective == pytest.approx(result.objective)
+
+
+@pytest.mark.parametrize("path", sorted(SECOND.glob("saved/runs/*")), ids=lambda path: path.stem)
+def test_a_result_of_each_kind_from_release_0_2_opens_whole(path):
+    saved, result = json.loads(path.read_text()), pipebound.Result.load(path)
+    assert json.loads(result.to_json()) | {"run": saved["run"]} == saved
+    problem = pipebound.read_problem(SECOND / "problem.toml", result.problem)
+    assert problem.fingerprint == result.input_hash
+    verdict = pipebound.judge(problem, result.solution)
+    assert verdict.feasible and verdict.objective == pytest.approx(result.objective)

@@ -1,11 +1,12 @@
-"""A saved study finds its runs by key, so fingerprints and keys stay as release 0.1.0 made them."""
+"""A saved study finds its runs by key, so fingerprints and keys stay as each release made them."""
 
 import json
 from dataclasses import dataclass, replace
 
+import pyomo.environ as pyo
 import pytest
 
-from pipebound import ValveProblem, benchmark, read_problem
+from pipebound import ValveProblem, benchmark, load_study, read_problem
 from pipebound.data.lazy import Lazy
 from pipebound.data.problems.base import added
 from pipebound.runs.methods import find_method
@@ -16,16 +17,33 @@ from pipebound.runs.studies.run_keys import keyed_options
 from support import FIXTURES, INPUTS
 
 FOLDER = FIXTURES / "keys-format-1"
+SECOND = FIXTURES / "release-0.2"
 SAVED = json.loads((FOLDER / "keys.json").read_text())
 
 
-def test_a_study_has_the_fingerprints_and_run_keys_of_format_1():
-    manifest = plan_study(FOLDER / "study.toml").manifest
-    assert {i.name: i.input_hash for i in manifest.instances} == SAVED["fingerprints"]
-    keys = {name: {} for name in SAVED["runs"]}
+@pytest.mark.parametrize("folder", [FOLDER, SECOND], ids=lambda folder: folder.name)
+def test_a_study_has_the_fingerprints_and_run_keys_of_its_release(folder):
+    saved = json.loads((folder / "keys.json").read_text())
+    manifest = plan_study(folder / "study.toml").manifest
+    assert {i.name: i.input_hash for i in manifest.instances} == saved["fingerprints"]
+    keys = {name: {} for name in saved["runs"]}
     for run in manifest.runs:
         keys[run.instance][run.label] = f"{keys[run.instance].get(run.label, '')} {run.key}".strip()
-    assert keys == SAVED["runs"]
+    assert keys == saved["runs"]
+
+
+def test_a_saved_study_holds_every_run_of_its_file():
+    planned = {run.key for run in plan_study(SECOND / "saved.toml").manifest.runs}
+    saved = load_study(SECOND / "saved")
+    assert set(saved.key) == planned and set(saved.outcome) == {"done"}
+
+
+def test_what_an_extend_builds_keeps_its_fingerprint():
+    def rules(model):
+        model.high = pyo.Constraint(expr=model.case[0].head["3"] + 2 * model.valve["1", 1] >= 184)
+
+    problem = benchmark("two-loop", "valves", count=2, extend=rules)
+    assert problem.fingerprint == json.loads((SECOND / "keys.json").read_text())["extend"]
 
 
 @pytest.mark.parametrize("name", SAVED["inputs"])
