@@ -8,13 +8,11 @@ version wrote is never opened. Anybody else's functions are cached as usual.
 from __future__ import annotations
 
 import enum
-import gc
 import hashlib
 import os
 import shutil
 import sys
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from contextlib import ExitStack, nullcontext, suppress
 from functools import cache, cached_property
 from pathlib import Path
 from types import FunctionType, ModuleType
@@ -27,6 +25,7 @@ from numba.core.dispatcher import Dispatcher
 from numba.core.registry import CPUDispatcher
 from numba.core.runtime import rtsys
 
+from .garbage import without_collections
 from .kernel_linking import linking_once
 from .kernel_parts import Part
 
@@ -152,7 +151,7 @@ class _Kernel(CPUDispatcher):  # type: ignore[misc]
 
     def compile(self, signature: Any) -> Any:
         """Load or compile. Of several processes that lack a kernel, one compiles it for all."""
-        with global_compiler_lock, _without_collections(), ExitStack() as stack:
+        with global_compiler_lock, without_collections(), ExitStack() as stack:
             if not (index := self._cache.index).exists():
                 # To whoever listens, waiting for a compilation is the same as compiling.
                 details = {"dispatcher": self, "args": signature, "return_type": None}
@@ -164,18 +163,6 @@ class _Kernel(CPUDispatcher):  # type: ignore[misc]
                         self._cache.copy_prepared()
             with linking_once():
                 return super().compile(signature)
-
-
-@contextmanager
-def _without_collections() -> Iterator[None]:
-    """The garbage collector would search Numba's many objects again and again."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()
 
 
 _install()

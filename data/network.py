@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .arrays import Bools, Floats, Ints
+from .components import components
 from .errors import InputError, listing, unknown
 from .hazen_williams import HazenWilliams
 from .timeline import Timeline
@@ -198,18 +199,8 @@ class Network:
 
     def reached(self, links: Bools) -> Bools:
         """True for the sources and for the nodes that `links` join to one."""
-        neighbours: list[list[int]] = [[] for _ in self.node_ids]
-        for a, b in zip(self.start[links].tolist(), self.end[links].tolist(), strict=True):
-            neighbours[a].append(b)
-            neighbours[b].append(a)
-        seen = (~self.is_junction).tolist()
-        stack = list(range(self.junction_count, self.node_count))
-        while stack:
-            for node in neighbours[stack.pop()]:
-                if not seen[node]:
-                    seen[node] = True
-                    stack.append(node)
-        return np.array(seen)
+        label = components(self.node_count, self.start[links], self.end[links])
+        return np.isin(label, label[self.junction_count :])
 
     @cached_property
     def node_index(self) -> Mapping[str, int]:

@@ -183,6 +183,6 @@ def _pipes(network: Network, name: str, links: ArrayLike) -> Ints:
         raise InputError(f"{name} must be a list of link indices; see Network.pipe")
     if not np.isin(given, np.flatnonzero(network.is_pipe)).all():
         raise InputError(f"{name} holds an index that is not a pipe's")
-    if len(np.unique(given)) < len(given):
+    if (np.diff(np.sort(given)) == 0).any():
         raise InputError(f"{name} holds a pipe twice")
     return given.astype(np.int64)

@@ -46,8 +46,8 @@ def _places(name: str, rows: list[Row]) -> str:
 
 
 def _identifiers(document: Document, encoding: str) -> Iterator[tuple[Row, str]]:
-    for row in document.rows(*NODE_SECTIONS, *LINK_SECTIONS, "PATTERNS", "CURVES"):
-        if (size := len((name := row.tokens[0]).encode(encoding, "replace"))) > MAX_ID_BYTES:
+    for row, words in document.split(*NODE_SECTIONS, *LINK_SECTIONS, "PATTERNS", "CURVES"):
+        if (size := len((name := words[0]).encode(encoding, "replace"))) > MAX_ID_BYTES:
             length = f"{size} bytes long" + ("" if name.isascii() else f" in {encoding}")
             yield row, f"the identifier '{name[:40]}' is {length}; EPANET allows {MAX_ID_BYTES}"
     for row in document.rows("PATTERNS", "CURVES"):
@@ -56,11 +56,11 @@ def _identifiers(document: Document, encoding: str) -> Iterator[tuple[Row, str]]
 
 
 def _links(document: Document) -> Iterator[tuple[Row, str]]:
-    for row in document.rows("PIPES"):
-        pipe, *fields = row.tokens
-        if len(fields) > 4 and _value(fields[4]) < 0:
+    for row, words in document.split("PIPES"):
+        pipe = words[0]
+        if len(words) > 5 and "-" in words[5] and _value(words[5]) < 0:
             yield row, f"pipe '{pipe}' has a negative roughness"
-        if len(fields) > 7 and (_value(fields[5]) != 0 or fields[6].upper() != "OPEN"):
+        if len(words) > 8 and (_value(words[6]) != 0 or words[7].upper() != "OPEN"):
             lost = "EPANET 2.2 drops its minor loss and status"
             yield row, f"pipe '{pipe}' has more than 8 fields, so {lost}; {_COMMENT_HINT}"
     for row in document.rows("PUMPS"):
@@ -103,14 +103,12 @@ def _orders(document: Document) -> Iterator[tuple[Row, str]]:
 
 def _surplus(document: Document) -> Iterator[tuple[Row, str]]:
     for section in (*_FIELDS, "PUMPS", "CURVES", "CONTROLS", "OPTIONS"):
-        for row in document.rows(section):
-            if len(words := row.tokens) > _fields_read(section, words):
+        for row, words in document.split(section):
+            if len(words) > (_FIELDS.get(section) or _fields_read(section, words)):
                 yield row, "words after a row's last field are ignored, as in EPANET"
 
 
 def _fields_read(section: str, words: list[str]) -> int:
-    if section in _FIELDS:
-        return _FIELDS[section]
     if section == "PUMPS":  # pairs of keyword and value, or a bare power
         return max(4, len(words) - 1 + len(words) % 2)
     if section == "CURVES":
@@ -143,11 +141,12 @@ def _unused(document: Document) -> Iterator[tuple[Row, str]]:
 
 def _unknown_ids(document: Document) -> Iterator[tuple[Row, str]]:
     """Faults that leave the hydraulics alone, but keep EPANET from opening the file."""
-    nodes, links = document.by_id(*NODE_SECTIONS), document.by_id(*LINK_SECTIONS)
+    has_names = any(document.rows("QUALITY", "SOURCES", "MIXING", "TAGS"))
+    nodes, links = (document.by_id(*s) if has_names else {} for s in (NODE_SECTIONS, LINK_SECTIONS))
     refusal = "cannot open this file or its exports until that is mended"
-    ends = {end for row in links.values() for end in row.tokens[1:3]}
-    for junction, row in document.by_id("JUNCTIONS").items():
-        if junction not in ends:
+    ends = {end for _, words in document.split(*LINK_SECTIONS) for end in words[1:3]}
+    for row, words in document.split("JUNCTIONS"):
+        if words[0] not in ends:
             yield row, f"a junction has no link, and EPANET 2.2 and 2.3 {refusal}"
     for row in document.rows("QUALITY", "SOURCES", "MIXING"):
         is_range = len(words := row.tokens) == 3 and words[1] in nodes

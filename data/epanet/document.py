@@ -108,9 +108,20 @@ class Document:
                 if section.name == name:
                     yield from (row for row in section.rows if row.data)
 
+    def split(self, *names: str) -> Iterator[tuple[Row, list[str]]]:
+        """`rows`, each with its tokens, in half the time."""
+        for name in names:
+            for section in self.sections:
+                for row in section.rows if section.name == name else ():
+                    if row.exact or '"' in row.text:
+                        if row.data:
+                            yield row, row.tokens
+                    elif tokens := row.text.partition(";")[0].split():
+                        yield row, tokens
+
     def by_id(self, *names: str) -> dict[str, Row]:
         """Rows by their first token."""
-        return {row.tokens[0]: row for row in self.rows(*names)}
+        return {tokens[0]: row for row, tokens in self.split(*names)}
 
     def option(self, *words: str) -> Row | None:
         """The row of `[OPTIONS]` in force whose first words begin like these."""

@@ -9,6 +9,9 @@ from contextlib import suppress
 from itertools import pairwise
 from typing import NamedTuple
 
+import numpy as np
+
+from ..components import components
 from ..errors import InputError
 from .document import LINK_SECTIONS, Document, Row
 from .mend import HYDRAULIC_SECTIONS
@@ -17,6 +20,7 @@ from .portable import drop_dialect
 MAX_LINKS = 1_000_000
 _MAX_LINE, _MAX_TOKEN, _MAX_TOKENS = 1000, 100, 40
 _UNSAFE = re.compile(rf"\S{{{_MAX_TOKEN + 1}}}|[\x00-\x08\x0b-\x1f%]|\"")
+_PLAIN = bytes(byte for byte in range(128) if not _UNSAFE.match(chr(byte)))
 _UNREADABLE = re.compile(r"[\x00-\x1f\x7f\"]")
 _IGNORED_OPTIONS = ("QUAL", "DIFF", "TOLER", "MAP", "HYDR", "UNBA", "BACKFLOW", "VERI", "SEGM")
 SOLVER_TOLERANCES = ("HTOL", "QTOL", "RQTOL")
@@ -72,14 +76,25 @@ def engine_input(document: Document, name: str) -> EngineInput:
     rows, aliases = [], Aliases()
     for section in HYDRAULIC_SECTIONS:
         rows.append(Row(f"[{section}]"))
-        for row in document.rows(section):
-            rows += _safe(row, section, name, aliases)
+        rows += _safe_section(document, section, name, aliases)
     anchors = [
         f"~anchor~{index} {aliases.of(source)} {aliases.of(node)} 1 100 1 0 CLOSED"
         for index, (source, node) in enumerate(_ties(document, name))
     ]
     rows += map(Row, ["UNBALANCED CONTINUE 10", "[REPORT]", "SUMMARY NO", "[PIPES]", *anchors])
     return EngineInput([*rows, Row("[END]")], len(anchors), aliases)
+
+
+def _safe_section(document: Document, section: str, name: str, aliases: Aliases) -> list[Row]:
+    """Most sections need no change, which one look at all their text shows."""
+    rows = [row for part in document.sections if part.name == section for row in part.rows]
+    bare = [Row(data, row.number) for row in rows if (data := row.data)]
+    lines = [row.text for row in bare]
+    text = "".join(lines)
+    is_plain = text.isascii() and not text.encode().translate(None, _PLAIN)
+    if is_plain and max(map(len, lines), default=0) < 2 * _MAX_TOKENS:
+        return bare
+    return [safe for row in document.rows(section) for safe in _safe(row, section, name, aliases)]
 
 
 def _safe(row: Row, section: str, name: str, aliases: Aliases) -> list[Row]:
@@ -133,32 +148,26 @@ def _flow_values(document: Document) -> Iterator[tuple[Row, int]]:
 def _ties(document: Document, name: str) -> list[tuple[str, str]]:
     sources = list(document.by_id("RESERVOIRS", "TANKS"))
     junctions = list(document.by_id("JUNCTIONS"))
-    neighbours: dict[str, list[str]] = {node: [] for node in (*junctions, *sources)}
-    for count, row in enumerate(document.rows(*LINK_SECTIONS), 1):
+    index = {node: at for at, node in enumerate((*sources, *junctions))}
+    ends: list[int] = []
+    for count, (_, words) in enumerate(document.split(*LINK_SECTIONS), 1):
         if count > MAX_LINKS:
             raise InputError(f"{name}: has more than the limit of {MAX_LINKS:,} links")
-        ends = row.tokens[1:3]
-        if len(ends) == 2 and ends[0] in neighbours and ends[1] in neighbours:
-            neighbours[ends[0]].append(ends[1])
-            neighbours[ends[1]].append(ends[0])
+        if len(words) > 2:
+            ends += index.get(words[1], -1), index.get(words[2], -1)
     if not sources:
         raise InputError(f"{name}: the network has no reservoir or tank")
     if not junctions:
         raise InputError(f"{name}: the network has no junction")
+    pairs = np.array(ends, dtype=np.int64).reshape(-1, 2)
+    pairs = pairs[(pairs >= 0).all(axis=1)]
+    has_link = np.bincount(pairs.ravel(), minlength=len(sources) + len(junctions)) > 0
     # A closed pipe seeps, so a source without links is tied to another source if there is one.
     ties = [
         (source, next((other for other in sources if other != source), junctions[0]))
         for source in sources
-        if not neighbours[source]
+        if not has_link[index[source]]
     ]
-    seen, stack = set(sources), list(sources)
-    for junction in junctions:
-        while stack:
-            fresh = [node for node in neighbours[stack.pop()] if node not in seen]
-            seen.update(fresh)
-            stack += fresh
-        if junction not in seen:
-            ties.append((sources[0], junction))
-            seen.add(junction)
-            stack.append(junction)
-    return ties
+    lowest = components(len(has_link), *pairs.T)[len(sources) :] - len(sources)
+    islands = np.flatnonzero(lowest == np.arange(len(junctions)))
+    return ties + [(sources[0], junctions[first]) for first in islands.tolist()]

@@ -35,10 +35,9 @@ def mend(document: Document, name: str) -> None:
                     row.text = text.replace("\u2212", "-")
 
     for drawn, sections in (("COORDINATES", NODE_SECTIONS), ("VERTICES", LINK_SECTIONS)):
-        rows = list(document.rows(drawn))
-        ids = document.by_id(*sections) if rows else {}
-        for row in rows:
-            if row.tokens[0] not in ids or point(row) is None:
+        ids = document.by_id(*sections) if any(document.rows(drawn)) else {}
+        for row, tokens in document.split(drawn):
+            if tokens[0] not in ids or _position(tokens) is None:
                 row.comment_out()
     for row in document.rows("ENERGY"):
         if row.tokens[-1] == "" or row.tokens[-1].upper() == "PATTERN":
@@ -51,8 +50,12 @@ def mend(document: Document, name: str) -> None:
 
 def point(row: Row) -> tuple[float, float] | None:
     """The position in a row of `[COORDINATES]` or `[VERTICES]`, if it holds one."""
+    return _position(row.tokens)
+
+
+def _position(tokens: list[str]) -> tuple[float, float] | None:
     try:
-        x, y = map(float, row.tokens[1:3])
-    except ValueError:
+        x, y = float(tokens[1]), float(tokens[2])
+    except (IndexError, ValueError):
         return None
     return (x, y) if math.isfinite(x + y) else None

@@ -14,6 +14,7 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import HydraulicError, InputError, listing
 from ..files import decode, read_bytes
+from ..garbage import without_collections
 from ..network import Friction, LinkKind, LoadCase, Network, PressureDriven
 from ..units import CUBIC_FOOT, FLOW_UNITS, FOOT, Units
 from .audit import audit
@@ -31,6 +32,7 @@ _HORSEPOWER = 8.814 * FOOT * CUBIC_FOOT
 _KILOWATTS_PER_HORSEPOWER = 0.7457
 
 
+@without_collections()
 def read_network(source: str | PathLike[str] | Any, hour: float = 0.0) -> Network:
     """Read an `.inp` file or a WNTR `WaterNetworkModel`, as it is `hour` hours into its run."""
     if isinstance(source, str | PathLike):
@@ -41,6 +43,7 @@ def read_network(source: str | PathLike[str] | Any, hour: float = 0.0) -> Networ
     return _parse(Document(model_text(source)), Path(source.name or "model").name, hour, "utf-8")
 
 
+@without_collections()
 def parse_network(
     text: str, name: str = "network", hour: float = 0.0, encoding: str = "utf-8"
 ) -> Network:
@@ -48,6 +51,7 @@ def parse_network(
     return _parse(Document(text, numbered=True), name, hour, encoding)
 
 
+@without_collections()
 def edited_network(network: Network, document: Document) -> Network:
     """The network of an edited copy of `network.text`, at hour 0.
 

@@ -11,7 +11,7 @@ from ..network import LinkKind, NodeKind
 from ..timeline import Tank, Timeline
 from ..units import Units
 from .document import Document
-from .toolkit import Link, Node, Time, Toolkit
+from .toolkit import Count, Link, Node, Time, Toolkit
 
 
 def read_timeline(
@@ -20,9 +20,10 @@ def read_timeline(
     """`document` is the one that the project was opened from."""
 
     def indices(of: np.ndarray) -> list[int]:
-        return list(map(int, np.flatnonzero(of) + 1))
+        return list((np.flatnonzero(of) + 1).tolist())
 
-    _, patterns, bases = toolkit.demands(indices(node_kind == NodeKind.JUNCTION))
+    has_patterns = toolkit.integer("getcount", Count.PATTERNS) > 0
+    _, patterns, bases = toolkit.demands(indices((node_kind == NodeKind.JUNCTION) & has_patterns))
     used = set(patterns[bases != 0].tolist())
     used.update(map(round, toolkit.values(Node.PATTERN, indices(node_kind == NodeKind.RESERVOIR))))
     used.update(map(round, toolkit.values(Link.SPEED_PATTERN, indices(link_kind == LinkKind.PUMP))))

@@ -200,15 +200,20 @@ class Toolkit:
 
     def demands(self, junctions: Sequence[int]) -> tuple[Ints, Ints, Floats]:
         """For each demand category: its place among `junctions`, its pattern and its base."""
-        pattern, base, engine, rows = ctypes.c_int(), ctypes.c_double(), self.library, []
-        to_pattern, to_base = ctypes.byref(pattern), ctypes.byref(base)
-        for place, count in enumerate(self.integers("getnumdemands", junctions).tolist()):
-            for category in range(1, count + 1):
-                engine.EN_getdemandpattern(self.handle, junctions[place], category, to_pattern)
-                engine.EN_getbasedemand(self.handle, junctions[place], category, to_base)
-                rows.append((place, pattern.value, base.value))
-        places, patterns, bases = np.reshape(rows, (-1, 3)).T
-        return places.astype(np.int64), patterns.astype(np.int64), bases
+        counts = self.integers("getnumdemands", junctions)
+        places = np.repeat(np.arange(len(counts)), counts)
+        categories = np.arange(len(places)) - (np.cumsum(counts) - counts)[places] + 1
+        pairs = list(zip(np.take(junctions, places).tolist(), categories.tolist(), strict=True))
+
+        def each(read: Any, value: Any) -> list[Any]:
+            handle, target = self.handle, ctypes.byref(value)
+            return [0 if read(handle, node, at, target) else value.value for node, at in pairs]
+
+        bases = np.array(each(self.library.EN_getbasedemand, ctypes.c_double()), dtype=float)
+        patterns = np.zeros(len(places), dtype=np.int64)
+        if self.integer("getcount", Count.PATTERNS):
+            patterns[:] = each(self.library.EN_getdemandpattern, ctypes.c_int())
+        return places, patterns, bases
 
     def values(self, parameter: Node | Link, indices: Iterable[int]) -> Floats:
         """One property of many nodes or links."""

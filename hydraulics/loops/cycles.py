@@ -6,7 +6,10 @@ from collections import Counter, defaultdict, deque
 from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import cached_property
 from typing import TypeAlias
+
+from ...data.garbage import without_collections
 
 Cycle: TypeAlias = dict[int, int]
 """Each edge of a cycle, with 1 if the cycle follows its direction and -1 if it goes against it."""
@@ -36,8 +39,10 @@ class Graph:
     root: int
     """The last node."""
 
-    def across(self, edge: int, node: int) -> int:
-        return self.start[edge] + self.end[edge] - node
+    @cached_property
+    def ends(self) -> list[int]:
+        """The sum of each edge's two nodes: less the one, it is the other."""
+        return [start + end for start, end in zip(self.start, self.end, strict=True)]
 
     def edges_at(self, edges: Iterable[int]) -> list[list[int]]:
         """Those of `edges` that touch each node."""
@@ -48,6 +53,7 @@ class Graph:
         return touching
 
 
+@without_collections()
 def tree_and_cycles(graph: Graph) -> tuple[Tree, dict[int, Cycle]]:
     """A tree, and independent short cycles: one for each chord, in the chords' order."""
     edges = range(len(graph.start))
@@ -75,7 +81,7 @@ def _breadth_first(graph: Graph, edges: Iterable[int]) -> Tree:
             tree[node] = via
             for edge in edges_at[node]:
                 if edge != via:
-                    queues[graph.role[edge]].append((graph.across(edge, node), edge))
+                    queues[graph.role[edge]].append((graph.ends[edge] - node, edge))
     del tree[graph.root]
     return tree
 
@@ -84,7 +90,7 @@ def _fundamental_lengths(graph: Graph, tree: Tree) -> dict[int, int]:
     """For each chord, the number of edges in the cycle that it closes with the tree."""
     parent, depth = [graph.root] * (graph.root + 1), [0] * (graph.root + 1)
     for node, edge in tree.items():
-        parent[node] = graph.across(edge, node)
+        parent[node] = graph.ends[edge] - node
         depth[node] = depth[parent[node]] + 1
     lengths = {}
     for chord in sorted({*range(len(graph.start))} - {*tree.values()}):
@@ -150,29 +156,30 @@ def _decompose(cycles: dict[int, Cycle]) -> None:
 
 def _shortest_cycle(graph: Graph, edges_at: list[list[int]], chord: int) -> Cycle:
     """Search from both ends of the chord, always on the side with fewer edges to follow."""
-    ends = graph.end[chord], graph.start[chord]
+    ends, summed = (graph.end[chord], graph.start[chord]), graph.ends
     via = [{node: chord} for node in ends]
     fronts = [[node] for node in ends]
     work = [len(edges_at[node]) for node in ends]
     meeting = ends[0] if ends[0] == ends[1] else None
     while meeting is None:
         side = int(work[1] < work[0])
-        front, fronts[side], work[side] = fronts[side], [], 0
-        for node in front:
+        own, other, ahead, edges = via[side], via[1 - side], [], 0
+        for node in fronts[side]:
             for edge in edges_at[node]:
-                if (reached := graph.across(edge, node)) not in via[side]:
-                    via[side][reached] = edge
-                    fronts[side].append(reached)
-                    work[side] += len(edges_at[reached])
-                    if reached in via[1 - side]:
+                if (reached := summed[edge] - node) not in own:
+                    own[reached] = edge
+                    ahead.append(reached)
+                    edges += len(edges_at[reached])
+                    if reached in other:
                         meeting = reached
+        fronts[side], work[side] = ahead, edges
     cycle = {chord: 1}
     for side, sign in enumerate((1, -1)):
         node = meeting
         while node != ends[side]:
             edge = via[side][node]
             cycle[edge] = sign if graph.end[edge] == node else -sign
-            node = graph.across(edge, node)
+            node = graph.ends[edge] - node
     return cycle
 
 
