@@ -16,17 +16,23 @@ from .printing import figure
 _COMPILING = "compiling kernels; this happens once, and is not on the clock"
 
 
+def compiling_notice() -> Callable[[], None]:
+    """A function that tells of the compilation on standard error, the first time it is called."""
+    unsaid = iter([f"pipebound: {_COMPILING}. `pipebound compile` does it ahead."])
+
+    def tell() -> None:
+        for text in unsaid:
+            print(text, file=sys.stderr, flush=True)
+
+    return tell
+
+
 @contextmanager
 def live_progress(method: str) -> Iterator[Callable[[Progress], None]]:
     """A callback for `solve`. If standard error is not a terminal, it tells only of compiling."""
     if not sys.stderr.isatty():
-        unsaid = [f"pipebound: {_COMPILING}. `pipebound compile` does it ahead."]
-
-        def tell(progress: Progress) -> None:
-            if progress.compiling and unsaid:
-                print(unsaid.pop(), file=sys.stderr, flush=True)
-
-        yield tell
+        notice = compiling_notice()
+        yield lambda progress: notice() if progress.compiling else None
         return
     with Console(stderr=True).status(Text(method)) as status:
         yield lambda progress: status.update(Text(f"{method}  {describe(progress)}"))

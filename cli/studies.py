@@ -51,6 +51,7 @@ def study(
 
     from ..runs.studies.plan import plan_study
     from ..runs.studies.running import run_study
+    from .progress import compiling_notice
     from .user_code import extension, register_own
 
     for reference in method or ():
@@ -81,6 +82,7 @@ def study(
                 scheduler=scheduler,
                 retry_failed=retry_failed,
                 progress=show,
+                on_compiling=compiling_notice(),
                 **extension(extend),
             )
         except KeyboardInterrupt:

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..data.benchmarks.generator import generate
 from ..data.errors import PipeboundError, UnsupportedError
 from ..data.folders import scratch_folder
 from ..data.problems.base import Problem
-from ..data.problems.file import read_problem
+from ..data.problems.file import benchmark, read_problem
 from ..data.problems.kinds import kinds
 from .methods import Method, find_method, methods
 from .process.rehearsal import smallest_problem
@@ -44,6 +44,7 @@ def compile_kernels(jobs: int | None = None) -> Iterator[Step]:
         steps = [pool.submit(_run, *pair) for pair in work]
         hard = _hard_problem(), find_method("size", "global")
         steps.append(pool.submit(_run, *hard, _HARD_SECONDS, max_nodes=_HARD_NODES))
+        steps += [pool.submit(_run, problem, method) for problem, method in _rare_cases()]
         for step in as_completed(steps):
             yield step.result()
     finally:
@@ -56,6 +57,25 @@ def _hard_problem() -> Problem:
         Path(folder, "network.inp").write_text(texts.network, encoding="utf-8")
         (file := Path(folder, "problem.toml")).write_text(texts.problem, encoding="utf-8")
         return read_problem(file, "size")
+
+
+def _rare_cases() -> Iterator[tuple[Problem, Method]]:
+    """For the kernels of `extend`, and that of a pump in a valve bound."""
+    yield benchmark("two-loop", "size", extend=_limit_heads), find_method("size", "search")
+    yield benchmark("two-loop", "valves", extend=_limit_drops), find_method("valves", "global")
+    yield benchmark("net1", "valves", count=1, hours=0), find_method("valves", "global")
+
+
+def _limit_heads(model: Any) -> None:
+    from pyomo.environ import Constraint
+
+    model.own = Constraint(expr=model.case[0].head["3"] + model.case[0].head["7"] >= 385)
+
+
+def _limit_drops(model: Any) -> None:
+    from pyomo.environ import Constraint
+
+    model.own = Constraint(expr=sum(model.case[0].drop.values()) <= 5)
 
 
 def _run(problem: Problem, method: Method, seconds: float = _SECONDS, **options: int) -> Step:

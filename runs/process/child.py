@@ -29,6 +29,7 @@ from ..options import resolve_options
 from .job import Job
 
 _TICK_SECONDS = 0.2
+_COMPILE = "numba:compile"
 
 
 class _ReportingRun(Run[Any]):
@@ -88,12 +89,12 @@ class _Child:
         self._news: list[Message] = []
         """What was heard for a job that has not begun."""
         self._hearing = threading.Lock()
-        self._compiling: list[float] = []
+        self._pauses: list[float] = []
         self._preloaded = False
         self._connected = threading.Event()
 
     def serve(self) -> None:
-        self._follow("numba:compile")
+        self._follow(_COMPILE)
         self.send = Parent(self.hear).send
         self._connected.set()
         while True:
@@ -163,16 +164,18 @@ class _Child:
         self._run = None
         report("ended")
 
-    def _on_start(self, _: object) -> None:
-        self._compiling.append(time.perf_counter())
-        if self._run and len(self._compiling) == 1:
-            self._run.publish("compiling", True)
+    def _on_start(self, event: Any) -> None:
+        self._pauses.append(time.perf_counter())
+        if self._run and len(self._pauses) == 1:
+            self._run.publish("paused", True)
+        if self._run and event.kind == _COMPILE:
+            self._run.publish("compiling")
 
     def _on_end(self, _: object) -> None:
-        began = self._compiling.pop()
-        if self._run and not self._compiling:
+        began = self._pauses.pop()
+        if self._run and not self._pauses:
             self._run.discount(time.perf_counter() - began)
-            self._run.publish("compiling", False)
+            self._run.publish("paused", False)
 
 
 def _prepare(method: Lazy) -> None:

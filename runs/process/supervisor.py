@@ -81,7 +81,8 @@ class Supervisor:
         self._busy: list[Worker] = []
         self._lead: Worker | None = None
         self._evaluations: dict[Worker, int] = {}
-        self._compiling: set[Worker] = set()
+        self._paused: dict[Worker, bool] = {}
+        """The workers that stop the clock, and whether each compiles or only loads a kernel."""
         self._rehearsals: list[Worker | None] = []
         self._paused_at = 0.0
         self._kill_at = job.time_limit + min(0.4 + 0.03 * job.time_limit, 5.0)
@@ -89,7 +90,7 @@ class Supervisor:
     @property
     def seconds(self) -> float:
         """Wall time, less compilation."""
-        now = self._paused_at if self._compiling else time.perf_counter()
+        now = self._paused_at if self._paused else time.perf_counter()
         return now - self._began - self._record.compile_seconds
 
     def run(self) -> None:
@@ -99,14 +100,14 @@ class Supervisor:
                 try:
                     self._poll()
                 except KeyboardInterrupt:
-                    if self._record.interrupted or self._compiling:
+                    if self._record.interrupted or self._paused:
                         self._kill_at = -math.inf
                     self._record.interrupted = True
                     self._stop(grace=1.0)
         finally:
             for worker in self._busy:
                 worker.kill()
-                self._set_compiling(worker, False)
+                self._set_paused(worker, False)
             for worker in filter(None, self._rehearsals):
                 worker.kill()
         while not self._inbox.empty():  # what arrived just before the end still counts
@@ -136,7 +137,7 @@ class Supervisor:
             if worker in self._busy:
                 self._handle(worker, event, values)
         if self._progress:
-            self._progress(Progress(*self._record.point(self.seconds), bool(self._compiling)))
+            self._progress(Progress(*self._record.point(self.seconds), any(self._paused.values())))
 
     def _handle(self, worker: Worker, event: str, values: list[Any]) -> None:
         record = self._record
@@ -156,9 +157,11 @@ class Supervisor:
                 record.details[key] = value
             case "options", [options] if worker is self._lead and record.options is None:
                 record.options = options
-            case "compiling", [compiling]:
-                self._set_compiling(worker, compiling)
-                if compiling and len(self._busy) < self._job.threads and not self._rehearsals:
+            case "paused", [paused]:
+                self._set_paused(worker, paused)
+            case "compiling", [] if worker in self._paused:
+                self._paused[worker] = True
+                if len(self._busy) < self._job.threads and not self._rehearsals:
                     self._rehearsals.append(rehearse(self._job))
             case "launch", [pickled, options]:
                 method = Method(self._job.kind.name, self._job.method.name, _Pickled(pickled), "")
@@ -175,7 +178,7 @@ class Supervisor:
                 record.notes.append(record.failures[-1])
                 record.details["error"] = log
         if event in ("ended", "died"):
-            self._set_compiling(worker, False)
+            self._set_paused(worker, False)
             self._busy.remove(worker)
             self._evaluations.pop(worker, None)
             if worker is self._lead:
@@ -198,15 +201,15 @@ class Supervisor:
         for worker in self._busy:
             worker.send("stop")
 
-    def _set_compiling(self, worker: Worker, compiling: bool) -> None:
+    def _set_paused(self, worker: Worker, paused: bool) -> None:
         now = time.perf_counter()
-        if self._compiling:
+        if self._paused:
             self._record.compile_seconds += now - self._paused_at
         self._paused_at = now
-        if compiling:
-            self._compiling.add(worker)
+        if paused:
+            self._paused[worker] = False
         else:
-            self._compiling.discard(worker)
+            self._paused.pop(worker, None)
 
 
 def preload(method: Method) -> None:

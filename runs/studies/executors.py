@@ -23,8 +23,10 @@ class Executor:
 
 
 @contextmanager
-def on_this_machine(jobs: int) -> Iterator[Executor]:
-    runners, threads = Runners(), ThreadPoolExecutor(jobs)
+def on_this_machine(
+    jobs: int, on_compiling: Callable[[], object] | None = None
+) -> Iterator[Executor]:
+    runners, threads = Runners(on_compiling), ThreadPoolExecutor(jobs)
     try:
         # Spare orders keep the runners busy while a record is being written.
         yield Executor(lambda order: threads.submit(runners.execute, order), lambda: 2 * jobs)

@@ -7,6 +7,7 @@ import os
 import pickle
 import time
 import traceback
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -44,7 +45,7 @@ def pack_problem(problem: Problem) -> bytes:
     return pack((kind_of(problem.kind), problem), type(problem), getattr(problem, "extend", None))
 
 
-def carry_out(order: Order) -> RunRecord:
+def carry_out(order: Order, on_compiling: Callable[[], object] = lambda: None) -> RunRecord:
     """Solve on one thread, with the imports done beforehand. Whatever goes wrong is recorded."""
     run, machine = order.run, this_machine()
     try:
@@ -53,7 +54,7 @@ def carry_out(order: Order) -> RunRecord:
         if method.name not in kind_of(problem.kind).methods:
             register_method(method.problem, method.name, method.target)
         preload(method)
-        watchdog = _Watchdog(order)
+        watchdog = _Watchdog(order, on_compiling)
         result = solve(
             problem,
             method.name,
@@ -95,13 +96,16 @@ class _Watchdog:
     run with an evaluation budget would then no longer repeat.
     """
 
-    def __init__(self, order: Order) -> None:
+    def __init__(self, order: Order, on_compiling: Callable[[], object]) -> None:
+        self._unsaid = [on_compiling]
         self._timeout = order.timeout if order.run.time_limit is None else math.inf
         self._memory_gb = order.memory_limit_gb
         self._next_check = time.monotonic() + _MEMORY_CHECK_SECONDS
         self.complaint = ""
 
     def watch(self, progress: Progress) -> None:
+        if progress.compiling and self._unsaid:
+            self._unsaid.pop()()
         if self.complaint:
             return
         if progress.seconds > self._timeout:

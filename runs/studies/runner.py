@@ -7,6 +7,7 @@ check out of the study's process, so that runs side by side do not wait for each
 from __future__ import annotations
 
 import threading
+from collections.abc import Callable
 
 from ...data.processes import Parent, Process
 from .order import Order, carry_out
@@ -18,7 +19,8 @@ _MAIN = f"from {__name__} import main; main()"
 class Runners:
     """Starts a runner whenever none is free. Any number of threads may call `execute`."""
 
-    def __init__(self) -> None:
+    def __init__(self, on_compiling: Callable[[], object] | None = None) -> None:
+        self._on_compiling = on_compiling
         self._free: list[Process] = []
         self._all: set[Process] = set()
         self._lock = threading.Lock()
@@ -31,7 +33,10 @@ class Runners:
             runner = self._free.pop() if self._free else Process("-c", _MAIN, verbose=True)
             self._all.add(runner)
         runner.send(order)
-        event, answer, *_ = runner.receive()
+        while (message := runner.receive())[0] == "compiling":
+            if self._on_compiling:
+                self._on_compiling()
+        event, answer, *_ = message
         record: RunRecord = (
             answer if event == "record" else RunRecord("failed", f"The run failed: {answer}.")
         )
@@ -54,4 +59,5 @@ def main() -> None:
     """The runner's side. It ends, in mid-run if need be, as soon as the study is gone."""
     parent = Parent()
     while True:
-        parent.send("record", carry_out(*parent.messages.get()))
+        (order,) = parent.messages.get()
+        parent.send("record", carry_out(order, lambda: parent.send("compiling")))

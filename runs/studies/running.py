@@ -46,6 +46,7 @@ def run_study(
     retry_failed: bool = False,
     progress: Callable[[StudyProgress], None] | None = None,
     extend: Callable[[Any], object] | None = None,
+    on_compiling: Callable[[], object] | None = None,
 ) -> DataFrame:
     """Run a study into the folder `out`, resuming it if it is there, and return its results.
 
@@ -56,6 +57,7 @@ def run_study(
         retry_failed: Redo the runs that are recorded as failed or skipped.
         progress: Called as each run ends.
         extend: Is given to every instance of a kind that takes one.
+        on_compiling: Called, in another thread, when a run on this machine has to compile kernels.
 
     Raises:
         InputError: The study is wrong, or another one is running in `out`.
@@ -66,7 +68,7 @@ def run_study(
         raise InputError("give either jobs or a scheduler: Dask's workers set their own number")
     plan, folder = plan_study(study, extend), StudyFolder(out)
     total = len({run.key for run in plan.manifest.runs})
-    executor = on_this_machine(jobs) if scheduler is None else on_dask(scheduler)
+    executor = on_this_machine(jobs, on_compiling) if scheduler is None else on_dask(scheduler)
     with folder.claimed():
         records = folder.records(plan.manifest)
         pending = pending_runs(plan, records, retry_failed)

@@ -1,1 +1,1 @@
-"""The speed of the hydraulic kernel: run `python -m pipebound.runs.speed`."""
+"""The speed of the hydraulic kernel: run `python -m pipebound.runs.experiments.speed`."""

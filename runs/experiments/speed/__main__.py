@@ -18,7 +18,7 @@ _PIPES = (1_500, 15_000, 50_000, 157_000)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    parser = argparse.ArgumentParser("python -m pipebound.runs.speed", description=__doc__)
+    parser = argparse.ArgumentParser(f"python -m {__package__}", description=__doc__)
     parser.add_argument("--networks", nargs="*", default=_NETWORKS, help="benchmarks to compare on")
     parser.add_argument("--pipes", nargs="*", type=int, default=_PIPES, help="sizes to generate")
     parser.add_argument("--designs", type=int, default=2048, help="designs in the batch")
