@@ -7,6 +7,8 @@ import numpy as np
 
 from pipebound.data.epanet.reader import parse_network
 from pipebound.data.results.run import Run
+from pipebound.data.tables.conventions import Conventions
+from pipebound.data.tables.readings import read_observation_files
 from pipebound.hydraulics.check import judge
 
 INPUTS = Path(__file__).parent / "inputs"
@@ -44,6 +46,10 @@ def random_network_text(
 
 def random_network(seed, **shape):
     return parse_network(random_network_text(seed, **shape), f"random-{seed}")
+
+
+def read_observations(path, network):
+    return read_observation_files([path], network, Conventions())[0]
 
 
 class RecordingRun(Run):

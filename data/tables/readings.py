@@ -57,17 +57,13 @@ class _Entry(NamedTuple):
     row: Record
 
 
-def read_observations(
-    path: str | PathLike[str], network: Network, given: Conventions | None = None
-) -> ObservationFile:
-    """Read a `.csv` or `.xlsx` table of readings, or a calibration file of EPANET."""
-    return read_observation_files([path], network, given or Conventions())[0]
-
-
 def read_observation_files(
     paths: Sequence[str | PathLike[str]], network: Network, given: Conventions
 ) -> list[ObservationFile]:
-    """The timestamps of all the files count from one hour 0."""
+    """Read `.csv` or `.xlsx` tables of readings, or calibration files of EPANET.
+
+    The timestamps of all the files count from one hour 0.
+    """
     files = [_File(path, network, given) for path in paths]
     stamps = [e.when for file in files for e in file.entries if isinstance(e.when, datetime)]
     zero = time_zero(stamps, network.timeline.start_clock, given) if stamps else None

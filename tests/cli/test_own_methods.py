@@ -91,7 +91,8 @@ def test_extend_reaches_solving_export_inspect_and_studies(run, tmp_path):
     )
     assert run("study", "s.toml", *extend)[0] == 0
     assert load_study("s").objective[0] == pytest.approx(result.objective)
-    assert "takes no `extend`" in run("calibrate", "two-loop-calibration", *extend)[2]
+    assert "takes no `extend`" in run("inspect", "two-loop-calibration", *extend)[2]
+    assert "--extend" not in run("calibrate", "--help")[1]
 
 
 def test_an_entry_point_is_a_method_and_a_broken_one_is_named(run, tmp_path):

@@ -11,9 +11,8 @@ from pipebound.data.epanet.simulator import simulate_epanet
 from pipebound.data.epanet.toolkit import wntr_folder
 from pipebound.data.problems.file import SHIPPED
 from pipebound.data.tables.pipe_groups import pipe_groups
-from pipebound.data.tables.readings import read_observations
 
-from support import FIXTURES, INPUTS
+from support import FIXTURES, INPUTS, read_observations
 
 WORDS = [
     *(

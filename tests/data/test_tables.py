@@ -6,9 +6,8 @@ import pytest
 from pipebound import Catalog, InputError, benchmark, read_catalog, read_network, read_problem
 from pipebound.data.tables.observations import Observation
 from pipebound.data.tables.pipe_groups import pipe_groups
-from pipebound.data.tables.readings import read_observations
 
-from support import INPUTS
+from support import INPUTS, read_observations
 
 PRICES = Catalog({101.6: 12.5, 152.4: 20, 1016: 1250.75})
 PLAIN = "Diameter (mm),Unit cost (€/m)\n101.6,12.5\n152.4,20\n1016,1250.75\n"
