@@ -39,3 +39,15 @@ def threaded(function: _Function) -> _Function:
     """A `compiled` function that allocates nothing and lets other threads run."""
     compiler = njit(cache=True, error_model="numpy", no_cfunc_wrapper=True, nogil=True, _nrt=False)
     return cast(_Function, compiler(function))
+
+
+def approximate(function: _Function) -> _Function:
+    """A `compiled` function with fast arithmetic, for finite numbers that no proof rests on."""
+    compiler = njit(cache=True, error_model="numpy", no_cfunc_wrapper=True, fastmath=True)
+    return cast(_Function, compiler(function))
+
+
+def approximate_step(function: _Function) -> _Function:
+    """An `inlined` part of an `approximate` function."""
+    options = {"no_cfunc_wrapper": True, "_nrt": False, "forceinline": True, "fastmath": True}
+    return cast(_Function, register_jitable(error_model="numpy", **options)(function))

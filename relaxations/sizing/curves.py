@@ -60,7 +60,24 @@ def flow_at(law: Law, drop: float, guess: float) -> float:
 
 
 @step
-def changes_bend(law: Law, low: float, high: float) -> bool:
-    """Whether flows of one sign meet Darcy's transition zone, where a curve is not convex."""
+def enclosure(law: Law, low: float, high: float) -> tuple[float, float, float, float]:
+    """The drops at two flows, and how far the curve may lie under and over its chord between.
+
+    A curve that bends one way strays by at most a quarter of width times change of slope, and
+    any rising curve, as in Darcy's transition zone, by its rise.
+    """
+    lower, first_slope = drop_and_slope(law, low)
+    upper, last_slope = drop_and_slope(law, high)
+    rise, sag = upper - lower, (last_slope - first_slope) * (high - low) / 4
     near, far = min(abs(low), abs(high)), max(abs(low), abs(high))
-    return law[4] * far > LAMINAR_END and law[4] * near < TURBULENT_START
+    if law[4] * far > LAMINAR_END and law[4] * near < TURBULENT_START:
+        return lower, upper, rise, rise
+    return lower, upper, min(max(sag, 0.0), rise), min(max(-sag, 0.0), rise)
+
+
+@step
+def cell_of(span: tuple[float, float], level: int, cell: int) -> tuple[float, float]:
+    """One of the 2 ** level equal parts of a span, counted from its first end."""
+    width = (span[1] - span[0]) / (1 << level)
+    far = span[1] if cell + 1 == 1 << level else span[0] + (cell + 1) * width
+    return span[0] + cell * width, far

@@ -14,7 +14,7 @@ import numpy as np
 
 from ...data.arrays import Floats
 from ..compiled import compiled, step
-from .curves import Law, changes_bend, drop_and_slope, law_of
+from .curves import Law, cell_of, drop_and_slope, enclosure, law_of
 from .system import Region, System
 
 _ROUNDING = 1e-12
@@ -126,21 +126,15 @@ def _at_ends(region: Region, disjunct: int, terms: Terms, is_curve: bool) -> flo
 def _cell_bound(law: Law, terms: Terms, low: float, high: float) -> tuple[float, float]:
     """A lower bound on an arc's term for flows from `low` to `high`, and a value that it takes.
 
-    Along the chord the term is a convex parabola. A curve that bends one way strays from its
-    chord by at most a quarter of width times change of slope, and any rising curve by its rise.
+    Along the chord the term is a convex parabola.
     """
-    lower, first_slope = drop_and_slope(law, low)
-    upper, last_slope = drop_and_slope(law, high)
+    lower, upper, under, over = enclosure(law, low, high)
     width, rise = high - low, upper - lower
     at_low, at_high = _value(terms, low, lower), _value(terms, high, upper)
     least = attained = min(at_low, at_high)
     bend = terms[2] * width * rise
     if abs(at_high - at_low) < bend:
         least = at_low - (bend + at_low - at_high) ** 2 / (4 * bend)
-    sag = (last_slope - first_slope) * width / 4
-    under, over = min(max(sag, 0.0), rise), min(max(-sag, 0.0), rise)
-    if changes_bend(law, low, high):
-        under = over = rise
     dearest, cheapest = terms[1] + terms[2] * high, terms[1] + terms[2] * low
     return least - max(dearest * under, -cheapest * over, 0.0), attained
 
@@ -152,7 +146,7 @@ def _least(
     """Bisect a curve, left to right, wherever it might fall below the least value attained."""
     least, level, cell = np.inf, 0, 0
     while True:
-        low, high = _cell(span, level, cell)
+        low, high = cell_of(span, level, cell)
         bound, value = _cell_bound(law, terms, low, high)
         attained = min(attained, value)
         if bound < attained - precision and level < _DEPTH:
@@ -167,19 +161,11 @@ def _least(
 
 
 @step
-def _cell(span: tuple[float, float], level: int, cell: int) -> tuple[float, float]:
-    """One of the 2 ** level equal parts of a span, counted from its first end."""
-    width = (span[1] - span[0]) / (1 << level)
-    far = span[1] if cell + 1 == 1 << level else span[0] + (cell + 1) * width
-    return span[0] + cell * width, far
-
-
-@step
 def _first_within(law: Law, terms: Terms, span: tuple[float, float], ceiling: float) -> float:
     """The first flow in `span` at which the term may be at most `ceiling`; NaN if none."""
     level, cell = 0, 0
     while True:
-        near, far = _cell(span, level, cell)
+        near, far = cell_of(span, level, cell)
         if not _cell_bound(law, terms, min(near, far), max(near, far))[0] > ceiling:
             if level == _DEPTH - 4:
                 return near

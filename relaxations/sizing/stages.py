@@ -28,6 +28,7 @@ _FIRST_WORK = 4e9
 _WORK_OF_A_NODE = 2e7
 _PROGRESS = 0.04
 """The share of the gap that a round of OBBT must close for another to follow."""
+_TURN, _LEAST_SHARE = 1.5, 0.05
 _FALLBACK = "The bound is that of the cheapest size that each pipe's least flow allows"
 
 
@@ -38,10 +39,11 @@ class Effort:
     max_nodes: float = math.inf
     tightening: bool = True
     grid: bool = True
+    extended: bool = True
 
     @property
     def work(self) -> float:
-        """What OBBT and the grid may each spend."""
+        """What OBBT, the grid and the extended tree may each spend."""
         return self.max_nodes * _WORK_OF_A_NODE
 
 
@@ -69,7 +71,9 @@ def prove_bound(
         region = root.region.copy()
         if effort.grid and grid_bound(tree, region, effort.work, improve):
             root, tight = tree.solve(region, root.bound, root.combination), False
-        if not tight:
+        if effort.extended and not run.done and effort.work > 0:
+            root, tight = _race(assembly, tree, (root, tight), effort, improve)
+        if not tight and not run.done:
             tree.restart(_tightened(tree, root, effort, math.inf)[0])
     while not _over(tree, effort.max_nodes):
         _grow(tree, effort.max_nodes, 2 * tree.hull.work)
@@ -79,6 +83,45 @@ def prove_bound(
     if tree.finished and not run.done and tree.doubtful:
         _grow(_unfolded_tree(assembly, ranges, tree), effort.max_nodes - tree.branchings, math.inf)
     run.record("nodes", tree.branchings)
+
+
+def _race(
+    assembly: Assembly,
+    tree: Tree,
+    start: tuple[Node, bool],
+    effort: Effort,
+    improve: Callable[[], None],
+) -> tuple[Node, bool]:
+    """Share the work between `tree` and an extended one, until either ends. See `_tightened`."""
+    from .extended.search import ExtendedTree, suits  # here, so that easy problems never load it
+
+    (root, tight), run = start, tree.run
+    if root.combination is None or not suits(tree.system) or not tree.propagate(root.region):
+        return start
+    rival = ExtendedTree(assembly, run, root.region.copy(), root.combination)
+    region = rival.solve_root(effort.work)
+    run.record("extended_bound", rival.bound)
+    root, improved = tree.solve(region, root.bound, root.combination), tree.hull.work
+    while not (_over(tree, effort.max_nodes) or rival.finished or rival.work >= effort.work):
+        if tree.hull.work + rival.work > 2 * improved:
+            improved = tree.hull.work + rival.work
+            improve()
+        elif tree.hull.work >= rival.work * _share(tree.room(rival.bound), tree.room(tree.bound)):
+            rival.step()
+            run.prove(rival.bound)
+        elif tight:
+            _grow(tree, effort.max_nodes, _TURN * tree.hull.work)
+        else:
+            root, tight = _tightened(tree, root, effort, _TURN * tree.hull.work)
+            tree.restart(root)
+    run.prove(rival.bound)
+    run.record("extended_nodes", rival.branchings)
+    return root, tight
+
+
+def _share(rival_gap: float, gap: float) -> float:
+    """A search's work as a multiple of its rival's. The one with the smaller gap gets more."""
+    return float(np.clip((rival_gap / gap) ** 2, _LEAST_SHARE, 1 / _LEAST_SHARE))
 
 
 def _tightened(tree: Tree, root: Node, effort: Effort, most_work: float) -> tuple[Node, bool]:

@@ -76,7 +76,7 @@ class Tree:
 
     def solve(self, region: Region, bound: float, start: Combination | None) -> Node:
         """FBBT and the LP bound. The node's bound is infinite if the region is empty."""
-        if not self._propagate(region):
+        if not self.propagate(region):
             return Node(region, math.inf, None)
         proven, combination = self.hull.solve(region, self.cutoff, start)
         return Node(region, max(bound, proven, self.system.base_cost), combination)
@@ -96,7 +96,7 @@ class Tree:
         """Branch on one node: the one with the lowest bound, unless a dive is under way."""
         diving = bool(self._stack)
         node = self._stack.pop() if diving else self._pop()
-        if node.bound >= self.cutoff or not self._propagate(node.region):
+        if node.bound >= self.cutoff or not self.propagate(node.region):
             return
         self.branchings += 1
         sides = sorted(self._branch(node), key=lambda side: -side.bound)
@@ -109,7 +109,7 @@ class Tree:
         for side in sides:
             self.add(side)
 
-    def _propagate(self, region: Region) -> bool:
+    def propagate(self, region: Region) -> bool:
         """FBBT on the laws and on a user's rules in turn."""
         while propagate(self.system, region):
             if (lost := self._rules.narrow(region) if self._rules else 0) <= 0:

@@ -8,7 +8,6 @@ from functools import cache
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from relaxations.test_sizing_proof import VARIANTS, variant
 from scipy.sparse import csr_array
 
 import pipebound
@@ -32,6 +31,7 @@ from pipebound.runs.strategies.valves.bounds import LPBound
 from pipebound.runs.strategies.valves.plans import Plans
 
 from period_support import pumped
+from sizing_support import VARIANTS, variant
 from support import RecordingRun, random_network_text, run_here
 from valve_support import ELEMENTS, roomy_problem
 

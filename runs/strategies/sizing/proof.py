@@ -24,11 +24,12 @@ def prove(
     tightening: bool = True,
     grid: bool = True,
     heuristic: bool = True,
+    extended: bool = True,
 ) -> None:
-    """Branch and bound over flows and diameters, with a grid bound where that is slow."""
+    """Branch and bound over flows and diameters, with stronger bounds where that is slow."""
     require_range("max_nodes", max_nodes, 0)
     most = math.inf if math.isfinite(run.seconds_left) else _NODES_WITHOUT_CLOCK
-    effort = Effort(most if max_nodes is None else max_nodes, tightening, grid)
+    effort = Effort(most if max_nodes is None else max_nodes, tightening, grid, extended)
     searcher = Searcher(problem, run) if heuristic and run.best is None else None
     begun = False
 
