@@ -2,10 +2,13 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
+# Runs a command, and shows what it printed only if it fails.
+quietly = said=$$($(1) 2>&1) || { printf '%s\n' "$$said"; exit 1; }
+
 .PHONY: demo test lint dist
 
 demo: $(VENV)/installed
-	$(BIN)/pipebound study quickstart --out quickstart
+	$(BIN)/pipebound study demo --out demo
 
 test: lint
 	$(BIN)/pytest -n 2 --dist worksteal
@@ -20,19 +23,21 @@ lint: $(VENV)/installed-dev
 dist: $(VENV)/installed-dev
 	rm -rf dist && $(BIN)/python -m build --quiet
 	set -e; unset PIPEBOUND_DATA; away=$$(mktemp -d); trap 'rm -rf "$$away"' EXIT; cd "$$away"; \
-	$(PYTHON) -m venv env; env/bin/python -m pip install --quiet "$(CURDIR)"/dist/*.whl; \
-	env/bin/pipebound study quickstart --out quickstart; \
+	$(PYTHON) -m venv env; $(call quietly,env/bin/python -m pip install "$(CURDIR)"/dist/*.whl); \
+	env/bin/pipebound study demo --out demo; \
 	for example in "$(CURDIR)"/docs/examples/*.py; do env/bin/python "$$example"; done
 
 $(BIN)/python:
-	$(PYTHON) -m venv $(VENV)
+	@$(PYTHON) -m venv $(VENV)
 
 $(VENV)/installed: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable .
-	touch $@
+	@echo "Installing pipebound and its solvers into $(VENV)"
+	@$(call quietly,$(BIN)/python -m pip install --editable .)
+	@touch $@
 
 # The repository root is the package, and mypy finds a package by its folder name: hence the link.
 $(VENV)/installed-dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
-	mkdir -p $(VENV)/typing && ln -sfn "$(CURDIR)" $(VENV)/typing/pipebound
-	touch $@ $(VENV)/installed
+	@echo "Installing pipebound, its solvers and the test tools into $(VENV)"
+	@$(call quietly,$(BIN)/python -m pip install --editable ".[dev]")
+	@mkdir -p $(VENV)/typing && ln -sfn "$(CURDIR)" $(VENV)/typing/pipebound
+	@touch $@ $(VENV)/installed
