@@ -12,15 +12,10 @@ from ..arrays import Floats
 from ..errors import HydraulicError, listing
 from ..network import Network
 from ..state import State
-from ..units import CUBIC_FOOT, FOOT
+from .constants import FLOW_TOLERANCE, HEAD_TOLERANCE, SHUT_CONDUCTANCE
 
-_HEAD_SLACK = 5e-4 * FOOT
-_FLOW_SLACK = 1e-4 * CUBIC_FOOT
-"""What EPANET itself takes for no difference in head, and for no flow."""
 _LEAST_SLACK = 5e-7
-"""m³/s of rounding, for demands so small that `_FLOW_SLACK` would hide their absence."""
-_SEEPAGE = 1e-8 * CUBIC_FOOT / FOOT
-"""m³/s for each metre of head that pass a closed link, or a demand's limits."""
+"""m³/s of rounding, for demands so small that `FLOW_TOLERANCE` would hide their absence."""
 
 
 def delivery_misfit(state: State, share: float = 0.0, demand: Floats | None = None) -> Floats:
@@ -41,10 +36,10 @@ def delivery_misfit(state: State, share: float = 0.0, demand: Floats | None = No
     # EPANET reports no flow in a closed link.
     unseen = np.abs(head[network.start] - head[network.end]) * (state.flow == 0)
     seeping = np.bincount(network.start, unseen, nodes) + np.bincount(network.end, unseen, nodes)
-    slack = np.where(demand > 0, demand / 2, np.inf).clip(_LEAST_SLACK, _FLOW_SLACK)
-    slack += _SEEPAGE * (seeping + np.abs(pressure)) + share * np.abs(demand)
-    too_little = _outflow(network, demand, pressure - _HEAD_SLACK) - inflow
-    too_much = inflow - _outflow(network, demand, pressure + _HEAD_SLACK)
+    slack = np.where(demand > 0, demand / 2, np.inf).clip(_LEAST_SLACK, FLOW_TOLERANCE)
+    slack += SHUT_CONDUCTANCE * (seeping + np.abs(pressure)) + share * np.abs(demand)
+    too_little = _outflow(network, demand, pressure - HEAD_TOLERANCE) - inflow
+    too_much = inflow - _outflow(network, demand, pressure + HEAD_TOLERANCE)
     return np.where(network.served, np.maximum(np.maximum(too_little, too_much) - slack, 0), 0.0)
 
 

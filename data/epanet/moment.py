@@ -10,11 +10,10 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..errors import HydraulicError, InputError
 from ..network import LinkKind, LinkMode, LoadCase, Network, NodeKind
+from .constants import HEAD_TOLERANCE
 from .times import pattern_factors
 from .toolkit import Count, Link, Node, Option, Status, Time, Toolkit
 
-_LEVEL_TOLERANCE = 0.0005 * 0.3048
-"""Within this many metres of its limit, EPANET takes a tank for full or empty."""
 _MAX_STEPS = 200_000
 
 
@@ -92,8 +91,8 @@ class MomentReader:
                     for parameter in (Node.MIN_LEVEL, Node.MAX_LEVEL, Node.CAN_OVERFLOW)
                 )
                 level = head[node] - layout.elevation[node]
-                full = level >= high - _LEVEL_TOLERANCE and not overflows
-                empty = level <= low + _LEVEL_TOLERANCE
+                full = level >= high - HEAD_TOLERANCE and not overflows
+                empty = level <= low + HEAD_TOLERANCE
                 tank_limit[node], sealed[node] = 1 if full else -int(empty), full and empty
         mode, setting = self.orders(np.arange(layout.link_count))
         # A tank whose two limits coincide neither takes water nor gives any.

@@ -16,6 +16,7 @@ from ..errors import HydraulicError
 from ..network import LinkKind, LinkMode, LoadCase, Network
 from ..state import State
 from ..timeline import HOUR
+from .constants import RESET_FLOWS, TRIALS
 from .delivery import delivery_misfit
 from .document import Document
 from .moment import MomentReader, case_seconds, loaded, time_steps
@@ -27,10 +28,8 @@ USUAL_ACCURACY = 1e-4
 """Networks with many pumps and valves often do not settle at a finer one."""
 FINEST_IN_A_FILE = 1e-5
 """EPANET reads a finer accuracy as this."""
-TRIALS = 200
 _DELIVERY_SLACK = 0.01
 """The share of a pressure-driven demand that a period's looser accuracy may leave unexplained."""
-_RESET_FLOWS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +106,7 @@ class Period(Simulator):
 
     def steps(self, stops: Collection[int] = ()) -> Iterator[int]:
         """Begin anew, and pause before each step is solved. `stops` are further times to solve."""
-        self.toolkit.call("initH", _RESET_FLOWS)
+        self.toolkit.call("initH", RESET_FLOWS)
         for now in time_steps(self.toolkit, self.network, {*stops, self.end}):
             self.now = now
             yield now

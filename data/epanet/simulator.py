@@ -12,6 +12,7 @@ from ..errors import HydraulicError, InputError
 from ..network import Friction, LinkKind, LinkMode, Network, NodeKind
 from ..state import State
 from ..units import CUBIC_FOOT
+from .constants import RESET_FLOWS, TRIALS
 from .delivery import require_delivery
 from .document import Document
 from .moment import case_seconds, setting_units
@@ -22,12 +23,10 @@ _ATTEMPTS = ((1e-7, 0.0), (1e-5, 0.0), (1e-4, 0.1), (1e-3, 0.1))
 """Accuracy and damping limit. Valves that hunt between states may settle only on a later one."""
 _LARGE = 10_000
 """From this many links, rounding noise keeps EPANET from the first accuracy."""
-_TRIALS = 200.0
 RESUMPTIONS = (0.0, 0.0, 0.0, 0.0, 1e-8, 1e-10)
 """Runs of one attempt, each from where the last stopped short of the delivery law, with a limit on
 the last change of flow in ft³/s. EPANET 2.2 starts at full delivery and leaves it by a step of
 1e-8 ft³/s for each foot of missing head, which it takes for convergence without such a limit."""
-_RESET_FLOWS = 10
 _SETTING = 5
 
 
@@ -58,7 +57,7 @@ class Simulator:
         self._load_demands()
         self._restate_friction(np.arange(network.link_count))
         for option, value in (
-            (Option.TRIALS, _TRIALS),
+            (Option.TRIALS, float(TRIALS)),
             (Option.HEAD_ERROR, 0.0),
             (Option.FLOW_CHANGE, 0.0),
         ):
@@ -107,13 +106,13 @@ class Simulator:
     def solve(self) -> State:
         """The steady state, or a `HydraulicError`."""
         toolkit = self.toolkit
-        failure = HydraulicError(f"EPANET finds no steady state in {_TRIALS:g} trials")
+        failure = HydraulicError(f"EPANET finds no steady state in {TRIALS} trials")
         for accuracy, damping in _ATTEMPTS[self.network.link_count >= _LARGE :]:
             toolkit.call("setoption", Option.ACCURACY, accuracy)
             toolkit.call("setoption", Option.DAMPING_LIMIT, damping)
-            toolkit.call("initH", _RESET_FLOWS)
+            toolkit.call("initH", RESET_FLOWS)
             for flow_change in RESUMPTIONS:
-                if self._trials(flow_change) > _TRIALS:
+                if self._trials(flow_change) > TRIALS:
                     break
                 state = self._state()
                 try:

@@ -11,7 +11,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from ...data.arrays import Floats, Ints
-from ...data.epanet.period import TRIALS
+from ...data.epanet.constants import TRIALS
 from ...data.epanet.toolkit import FIRST_ERROR, Toolkit
 
 _FUNCTIONS = (
