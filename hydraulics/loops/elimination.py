@@ -1,7 +1,4 @@
-"""Sparse products and the LDLᵀ factorisation, planned once as flat lists of operations on lanes.
-
-Rows and columns are so short here that loops over them would cost more than the arithmetic.
-"""
+"""The order of elimination and the pattern of the LDLᵀ factorisation, planned once."""
 
 from __future__ import annotations
 
@@ -11,29 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from ...data.arrays import Floats, Ints
+from ...data.arrays import Ints
 from ...data.errors import UnsupportedError
-from .lanes import Lanes, inlined, larger, step
 from .memory import Indices
 
 MAX_UPDATES = 20_000_000
 """Multiplications in one factorisation: roughly a full grid of 40,000 pipes; towns need few."""
-
-
-class Sparse(NamedTuple):
-    """A matrix's entries, in an order in which neighbours belong to different rows."""
-
-    entries: int
-    row: Indices
-    column: Indices
-    value: Floats
-
-    @staticmethod
-    def of(matrix: csr_array) -> Sparse:
-        row, rank = _runs(np.diff(matrix.indptr))
-        order = np.argsort(rank, kind="stable")
-        row32, column32 = row[order].astype(np.int32), matrix.indices[order].astype(np.int32)
-        return Sparse(len(order), row32, column32, matrix.data[order].astype(float))
 
 
 class Pattern(NamedTuple):
@@ -46,9 +26,6 @@ class Pattern(NamedTuple):
     cells: int
     row: Indices
     column: Indices
-    by_row: Indices
-    """The cells below the diagonal, from the last row to the first."""
-    levels: int
     first_column: Ints
     first_cell: Ints
     first_update: Ints
@@ -84,8 +61,6 @@ def plan_elimination(loops: csr_array) -> tuple[Ints, Pattern]:
         cells=size + len(row),
         row=np.append(np.arange(size), row).astype(np.int32),
         column=np.append(np.arange(size), column).astype(np.int32),
-        by_row=(size + np.argsort(-row, kind="stable")).astype(np.int32),
-        levels=levels,
         first_column=first_column,
         first_cell=size + first_entry,
         first_update=np.searchsorted(left, first_entry),
@@ -93,11 +68,6 @@ def plan_elimination(loops: csr_array) -> tuple[Ints, Pattern]:
         left=(size + left).astype(np.int32),
         right=(size + right).astype(np.int32),
     )
-
-
-def assembly(loops: csr_array, pattern: Pattern) -> Sparse:
-    """The matrix that turns slopes into the pattern's cells of loops · diag(slopes) · loopsᵀ."""
-    return Sparse.of(csr_array(loops[pattern.row].multiply(loops[pattern.column])))
 
 
 def _minimum_degree(coupled: csr_array) -> dict[int, list[int]]:
@@ -129,31 +99,3 @@ def _runs(lengths: Ints) -> tuple[Ints, Ints]:
     """For runs of these lengths laid end to end: each item's run, and its place in that."""
     run = np.repeat(np.arange(len(lengths)), lengths)
     return run, np.arange(len(run)) - (np.cumsum(lengths) - lengths)[run]
-
-
-@inlined
-def accumulate(matrix: Sparse, vector: Lanes, result: Lanes) -> None:
-    """result += matrix · vector."""
-    for entry in range(matrix.entries):
-        result[matrix.row[entry]] += matrix.value[entry] * vector[matrix.column[entry]]
-
-
-@step
-def solve(pattern: Pattern, factor: Lanes, scaled: Lanes, vector: Lanes) -> None:
-    """Solve for `vector` in place. `factor` ends as L·D with 1/D on the diagonal, `scaled` as L."""
-    for level in range(pattern.levels):
-        for column in range(pattern.first_column[level], pattern.first_column[level + 1]):
-            # Slopes can differ by more than a float's digits. Any positive pivot leads downhill.
-            factor[column] = 1.0 / larger(abs(factor[column]), 1e-9)
-        for cell in range(pattern.first_cell[level], pattern.first_cell[level + 1]):
-            source = pattern.column[cell]
-            scaled[cell] = multiplier = factor[cell] * factor[source]
-            vector[pattern.row[cell]] -= multiplier * vector[source]
-        for update in range(pattern.first_update[level], pattern.first_update[level + 1]):
-            product = scaled[pattern.left[update]] * factor[pattern.right[update]]
-            factor[pattern.target[update]] -= product
-    for column in range(pattern.size):
-        vector[column] *= factor[column]
-    for index in range(pattern.cells - pattern.size):
-        cell = pattern.by_row[index]
-        vector[pattern.column[cell]] -= scaled[cell] * vector[pattern.row[cell]]

@@ -27,7 +27,7 @@ from .kernel import score_rows
 from .lanes import WIDTH
 from .layout import Job, Settings
 from .memory import Packed
-from .plan import make_plan, make_work
+from .plan import make_plan, make_room
 
 _MOST_ITERATIONS = {"newton": 200, "loop-by-loop": 200_000}
 _WORTH_A_THREAD = 40_000
@@ -69,11 +69,12 @@ class LoopEvaluator(Evaluator):
             iterations=_MOST_ITERATIONS[solver],
             tolerance=float(tolerance),
             cold=True,
+            estimated=newton and only_pipes and plan.laws.friction == layout.HAZEN_WILLIAMS,
             secants=newton and only_pipes,
             loop_by_loop=not newton,
             resilience=False,
         )
-        self._warm_settings = self._settings._replace(cold=False)
+        self._warm_settings = self._settings._replace(cold=False, estimated=False)
 
     def sweep(
         self,
@@ -172,10 +173,10 @@ class LoopEvaluator(Evaluator):
         return any([own, *(other.result() for other in others)])
 
     def _score_rows(self, job: Job, settings: Settings, low: int, high: int) -> bool:
-        if not hasattr(self._local, "work"):
-            self._local.work = Packed(make_work(self._plan, self.network))
-        work = self._local.work.words
-        return bool(score_rows(self._packed.words, work, job, settings, low, high))
+        if not hasattr(self._local, "room"):
+            self._local.room = Packed(make_room(self._plan, self.network))
+        room = self._local.room.words
+        return bool(score_rows(self._packed.words, room, job, settings, low, high))
 
 
 def _mark_failures(job: Job) -> None:

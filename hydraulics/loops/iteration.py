@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 
-from .elimination import accumulate, solve
+from .algebra import add_row, solve
 from .lanes import Lanes, Mask, in_any, larger, spread, step, where
 from .layout import Equations, Plan, Settings, Work
 from .losses import COLD, SECANTS, TANGENTS, add_elements, add_local_losses, set_friction
@@ -25,13 +25,12 @@ _FLAT = 0.1
 @step
 def _set_residuals(equations: Equations, work: Work) -> Lanes:
     """Returns the largest, or NaN if any is not finite."""
-    for loop in range(equations.pattern.size):
-        work.residual[loop] = -equations.head_difference[loop]
-    accumulate(equations.loops, work.total, work.residual)
     worst, total = spread(0.0), spread(0.0)
-    for loop in range(equations.pattern.size):
-        worst = larger(worst, abs(work.residual[loop]))
-        total += work.residual[loop]
+    for loop in range(equations.matrix.size):
+        given = spread(-equations.head_difference[loop])
+        work.residual[loop] = residual = add_row(given, equations.loops, loop, work.total)
+        worst = larger(worst, abs(residual))
+        total += residual
     return worst + 0.0 * total
 
 
@@ -49,35 +48,32 @@ def _rounding(equations: Equations, work: Work) -> Lanes:
 @step
 def _set_direction(equations: Equations, work: Work, loop_by_loop: bool) -> None:
     """Equation 2 of Ivetić et al. is Newton's step with the diagonal of the matrix alone."""
-    for cell in range(equations.pattern.cells):
-        work.factor[cell] = 0.0
-    accumulate(equations.assembly, work.slope, work.factor)
-    for loop in range(equations.pattern.size):
+    for loop in range(equations.matrix.size):
         work.direction[loop] = work.residual[loop]
         if loop_by_loop:
-            work.direction[loop] /= work.factor[loop]
+            diagonal = add_row(spread(0.0), equations.matrix.assembly, loop, work.slope)
+            work.direction[loop] /= diagonal
     if not loop_by_loop:
-        solve(equations.pattern, work.factor, work.scaled, work.direction)
+        solve(equations.matrix, work.slope, work.factor, work.scaled, work.direction, spread(0.0))
 
 
 @step
 def _move(equations: Equations, work: Work, moving: Mask, share: Lanes) -> None:
-    for loop in range(equations.pattern.size):
+    for loop in range(equations.matrix.size):
         work.move[loop] = where(moving, -share * work.direction[loop], 0.0)
-    accumulate(equations.transposed, work.move, work.shift)
+    for segment in range(equations.segments):
+        work.shift[segment] = add_row(work.shift[segment], equations.transposed, segment, work.move)
 
 
 @step
 def _along(equations: Equations, work: Work) -> tuple[Lanes, Lanes]:
     """How fast the content falls along the step, and its curvature there."""
     fall, curvature = spread(0.0), spread(0.0)
-    for loop in range(equations.pattern.size):
+    for loop in range(equations.matrix.size):
         fall += work.residual[loop] * work.direction[loop]
     for segment in range(equations.segments):
-        work.change[segment] = 0.0
-    accumulate(equations.transposed, work.direction, work.change)
-    for segment in range(equations.segments):
-        curvature += work.slope[segment] * work.change[segment] * work.change[segment]
+        change = add_row(spread(0.0), equations.transposed, segment, work.direction)
+        curvature += work.slope[segment] * change * change
     return fall, curvature
 
 
@@ -98,18 +94,19 @@ def close_loops(plan: Plan, work: Work, settings: Settings, local: bool) -> Mask
     once its loops are closed, so the others' further iterations leave its result as it is.
     """
     equations, segments = plan.equations, plan.equations.segments
-    for segment in range(segments + 1):
+    for segment in range(0 if settings.estimated else segments):
         work.shift[segment] = 0.0
+    cold = settings.cold and not settings.estimated
     _set_losses(plan, work, segments, segments + 1, TANGENTS, local)
-    _set_losses(plan, work, 0, segments, COLD if settings.cold else TANGENTS, local)
+    _set_losses(plan, work, 0, segments, COLD if cold else TANGENTS, local)
     worst, allowed = _set_residuals(equations, work), spread(settings.tolerance)
-    if settings.cold:
+    if cold:
         worst = spread(math.inf)
     for iteration in range(settings.iterations):
         moving = unsolved = worst > allowed
         if not in_any(moving):
             break
-        bend = settings.secants and settings.cold <= iteration < _WHOLE_STEPS - 1
+        bend = settings.secants and iteration < _WHOLE_STEPS - 1
         form = SECANTS if bend else TANGENTS
         _set_direction(equations, work, settings.loop_by_loop)
         first_fall = _along(equations, work)[0] if iteration >= _WHOLE_STEPS else spread(0.0)

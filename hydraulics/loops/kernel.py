@@ -8,13 +8,14 @@ from numba import njit
 
 from ...data.arrays import Ints
 from . import layout
+from .estimate import estimate, take_estimate
 from .iteration import close_loops
 from .lanes import WIDTH, Lanes, Mask, in_any, inlined, larger, smaller, spread, step, where
-from .layout import Edges, Job, Plan, Settings, Terms, Tree, Work
+from .layout import Edges, Job, Plan, Room, Settings, Terms, Tree, Work
 from .losses import set_resistances
-from .memory import as_rows, column, look_up, put, unpacker
+from .memory import as_rows, column, look_up, prefetch, put, unpacker
 
-_unpack_plan, _unpack_work = unpacker(Plan), unpacker(Work)
+_unpack_plan, _unpack_room = unpacker(Plan), unpacker(Room)
 _MOST_LEAK = 1e-6
 """m³/s through an unbuilt pipe of the tree, above which a demand must depend on it."""
 
@@ -24,6 +25,7 @@ def _load(edges: Edges, terms: Terms, job: Job, work: Work, first: int) -> Lanes
     """Copy the candidates' diameters, roughness and head drops. Returns their cost."""
     cost = spread(0.0)
     for pipe in range(job.choices.width):
+        prefetch(job.choices, first + WIDTH, pipe)
         size = look_up(terms.sizes, job.choices, first, pipe)
         cost += terms.length[pipe] * look_up(terms.unit_costs, job.choices, first, pipe)
         work.diameter[terms.pipe_edge[pipe]] = size
@@ -35,6 +37,17 @@ def _load(edges: Edges, terms: Terms, job: Job, work: Work, first: int) -> Lanes
         edge = terms.valve_edge[valve]
         work.drop[edge] = edges.sign[edge] * column(job.drops, first, valve)
     return cost
+
+
+@step
+def _look_up_resistances(edges: Edges, terms: Terms, job: Job, work: Work, first: int) -> bool:
+    """`set_resistances` for the chosen sizes alone, without their powers."""
+    least = spread(1.0)
+    for pipe in range(job.choices.width):
+        edge, factor = terms.pipe_edge[pipe], look_up(terms.size_factors, job.choices, first, pipe)
+        work.resistance[edge] = edges.resistance[edge] * factor
+        least = smaller(least, factor)
+    return bool(in_any(least <= 0.0))
 
 
 @step
@@ -129,6 +142,7 @@ def _resilience(edges: Edges, tree: Tree, terms: Terms, work: Work) -> Lanes:
 def _report(edges: Edges, tree: Tree, job: Job, work: Work, first: int) -> None:
     """Write out the heads, flows and mismatches that the job has room for."""
     for node in range(job.head.width):
+        prefetch(job.head, first + WIDTH, node)
         put(job.head, first, node, work.head[node])
     for edge in range(edges.total if job.flow.width else 0):
         if edges.kind[edge] != layout.EMITTER:
@@ -147,36 +161,65 @@ def _report(edges: Edges, tree: Tree, job: Job, work: Work, first: int) -> None:
         )
 
 
-@njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+@step
+def _prepare(plan: Plan, job: Job, work: Work, first: int, sweep: bool, is_new: bool) -> bool:
+    """Load a group of candidates. Returns whether any of their pipes is unbuilt."""
+    edges = plan.edges
+    for edge in range(edges.total if is_new else 0):
+        work.diameter[edge], work.roughness[edge] = edges.diameter[edge], edges.roughness[edge]
+    put(job.scores, first, layout.COST, _load(edges, plan.terms, job, work, first))
+    is_hazen, unbuilt = plan.laws.friction == layout.HAZEN_WILLIAMS, False
+    is_listed = is_hazen & (job.choices.width > 0) & (job.roughness.width == 0)
+    if is_new or not is_listed:
+        unbuilt = set_resistances(edges, plan.laws, work, job.roughness.width > 0)
+    if is_listed:
+        unbuilt = _look_up_resistances(edges, plan.terms, job, work, first)
+    if is_new | sweep | (job.demands.length > 1) | (job.chord_flows.length > 1):
+        _set_base(edges, plan.tree, job, work, first, sweep)
+    return unbuilt
+
+
+@step
+def _score(plan: Plan, job: Job, work: Work, settings: Settings, first: int, unbuilt: bool) -> bool:
+    """Solve a group and write out its scores. Returns whether any candidate failed."""
+    edges, tree, terms = plan.edges, plan.tree, plan.terms
+    local = unbuilt | (plan.laws.minor_count > 0) | (job.drops.width > 0)
+    solved = close_loops(plan, work, settings, local)
+    if unbuilt:
+        solved = solved & (_worst_leak(edges, tree, work) < _MOST_LEAK)
+    violation, margin, finite = _set_heads(tree, terms, work)
+    converged = where(solved & finite, 1.0, 0.0)
+    put(job.scores, first, layout.CONVERGED, converged)
+    put(job.scores, first, layout.PRESSURE, violation)
+    put(job.scores, first, layout.MARGIN, margin)
+    if terms.max_velocity < math.inf:
+        too_fast = _velocity_violation(edges, work, terms.max_velocity)
+        put(job.scores, first, layout.VELOCITY, too_fast)
+    if settings.resilience:
+        put(job.scores, first, layout.RESILIENCE, _resilience(edges, tree, terms, work))
+    _report(edges, tree, job, work, first)
+    return bool(in_any(converged < 1.0))
+
+
+@njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False)
 def score_rows(
-    plan_words: Ints, work_words: Ints, matrices: Job, settings: Settings, low: int, high: int
+    plan_words: Ints, room_words: Ints, matrices: Job, settings: Settings, low: int, high: int
 ) -> bool:
     """Score the candidates `low` to `high`. Returns whether any of them failed."""
-    plan, work, job = _unpack_plan(plan_words), _unpack_work(work_words), as_rows(matrices)
-    edges, tree, terms = plan.edges, plan.tree, plan.terms
-    for edge in range(edges.total):
-        work.diameter[edge], work.roughness[edge] = edges.diameter[edge], edges.roughness[edge]
+    plan, room, job = _unpack_plan(plan_words), _unpack_room(room_words), as_rows(matrices)
     sweep, failed = settings.iterations == 0, False
-    own_base = sweep | (job.demands.length > 1) | (job.chord_flows.length > 1)
-    for first in range(low, high, WIDTH):
-        put(job.scores, first, layout.COST, _load(edges, terms, job, work, first))
-        unbuilt = set_resistances(edges, plan.laws, work, job.roughness.width > 0)
-        if own_base | (first == low):
-            _set_base(edges, tree, job, work, first, sweep)
-        local = unbuilt | (plan.laws.minor_count > 0) | (job.drops.width > 0)
-        solved = close_loops(plan, work, settings, local)
-        if unbuilt:
-            solved = solved & (_worst_leak(edges, tree, work) < _MOST_LEAK)
-        violation, margin, finite = _set_heads(tree, terms, work)
-        converged = where(solved & finite, 1.0, 0.0)
-        failed |= in_any(converged < 1.0)
-        put(job.scores, first, layout.CONVERGED, converged)
-        put(job.scores, first, layout.PRESSURE, violation)
-        put(job.scores, first, layout.MARGIN, margin)
-        if terms.max_velocity < math.inf:
-            too_fast = _velocity_violation(edges, work, terms.max_velocity)
-            put(job.scores, first, layout.VELOCITY, too_fast)
-        if settings.resilience:
-            put(job.scores, first, layout.RESILIENCE, _resilience(edges, tree, terms, work))
-        _report(edges, tree, job, work, first)
+    for first in range(low, high, 2 * WIDTH):
+        groups, unbuilt = 1 + (first + WIDTH < high), 0
+        for group in range(groups):
+            work = room.other if group else room.one
+            has_unbuilt = _prepare(plan, job, work, first + group * WIDTH, sweep, first == low)
+            unbuilt |= has_unbuilt << group
+        if settings.estimated:
+            estimate(plan.equations, room.one, room.other if groups > 1 else room.one, room.rough)
+        for group in range(groups):
+            work = room.other if group else room.one
+            if settings.estimated:
+                take_estimate(plan.equations, room.rough, work, group > 0)
+            has_unbuilt = unbuilt >> group & 1 > 0
+            failed |= _score(plan, job, work, settings, first + group * WIDTH, has_unbuilt)
     return failed

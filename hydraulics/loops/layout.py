@@ -12,8 +12,8 @@ from __future__ import annotations
 from typing import Any, NamedTuple, TypeAlias
 
 from ...data.arrays import Floats, Ints
-from .elimination import Pattern, Sparse
-from .memory import LaneArray
+from .algebra import Factorisation, Sparse
+from .memory import LaneArray, SingleArray
 
 HAZEN_WILLIAMS, DARCY_WEISBACH, CHEZY_MANNING = range(3)
 PIPE, PUMP, VALVE, EMITTER = range(4)
@@ -77,8 +77,7 @@ class Equations(NamedTuple):
     loops: Sparse
     """Loops by segments, in the order of elimination."""
     transposed: Sparse
-    assembly: Sparse
-    pattern: Pattern
+    matrix: Factorisation
     head_difference: Floats
 
 
@@ -89,6 +88,8 @@ class Terms(NamedTuple):
     valve_edge: Ints
     length: Floats
     sizes: Floats
+    size_factors: Floats
+    """What each size makes of a Hazen-Williams resistance at 1 m; 0 for an unbuilt pipe."""
     unit_costs: Floats
     min_head: Floats
     max_head: Floats
@@ -106,8 +107,23 @@ class Plan(NamedTuple):
     terms: Terms
 
 
+class Rough(NamedTuple):
+    """What the first steps keep in single precision, named as in `Work`."""
+
+    base: SingleArray
+    resistance: SingleArray
+    total: SingleArray
+    slope: SingleArray
+    intercept: SingleArray
+    direction: SingleArray
+    correction: SingleArray
+    """For each loop, the sum of its steps."""
+    factor: SingleArray
+    scaled: SingleArray
+
+
 class Work(NamedTuple):
-    """A thread's room for one group of candidates, as arrays of lanes."""
+    """Room for one group of candidates, as arrays of lanes."""
 
     # For each edge:
     diameter: LaneArray
@@ -128,8 +144,6 @@ class Work(NamedTuple):
     slope: LaneArray
     intercept: LaneArray
     """Where the friction's last linearisation has no correction."""
-    change: LaneArray
-    """What a whole step takes off the correction."""
     # For each loop:
     residual: LaneArray
     direction: LaneArray
@@ -144,6 +158,14 @@ class Work(NamedTuple):
     """The number of pipes at the node; then their summed and their largest diameter."""
     summed: LaneArray
     widest: LaneArray
+
+
+class Room(NamedTuple):
+    """What a thread needs for two groups of candidates."""
+
+    one: Work
+    other: Work
+    rough: Rough
 
 
 class Job(NamedTuple):
@@ -167,6 +189,8 @@ class Settings(NamedTuple):
     tolerance: float
     cold: bool
     """The chord flows are no guess to start from."""
+    estimated: bool
+    """The first steps are taken in single precision, and leave their corrections in `shift`."""
     secants: bool
     """Every loss is a pipe's, so that secants can stand in for tangents."""
     loop_by_loop: bool

@@ -19,10 +19,10 @@ from .powers import exp2, fixed_power, log2, rough_root
 
 COLD, TANGENTS, SECANTS = range(3)
 """How losses are linearised. `COLD` takes each pipe as linear, at a usual velocity."""
-_LEAST_SLOPE = 1e-7
+LEAST_SLOPE = 1e-7
 """Keeps Newton's matrix regular where nothing flows. It does not change the solution."""
-_FIRST_GUESS = (1.0, 0.014, 0.55)
-"""For each friction law, loss / (flow · resistance · diameter²) at about 0.7 m/s."""
+FIRST_GUESS = (1.4, 0.02, 0.8)
+"""For each friction law, loss / (flow · resistance · diameter²) at about 1 m/s."""
 _SWAMEE_JAIN = 0.25 * math.log2(10) ** 2
 _POWER_SCALE = 1.8 / math.log(2)
 _flow_power = fixed_power(HW_EXPONENT - 1)
@@ -77,14 +77,15 @@ def _darcy(reynolds: Lanes, wall: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @inlined
-def _secant_share(total: Lanes, gross: Lanes, foretold: Lanes) -> Lanes:
+def secant_share(total: Lanes, gross: Lanes, foretold: Lanes) -> Lanes:
     """The slope of the secant towards the loss that the last step foretold, over the tangent's.
 
     A tangent takes only half off a flow that is far too large, and overshoots from one that is
     far too small. The secant does neither, and becomes the tangent as the loops close.
     """
     square = gross * gross + 1e-24
-    return 0.54 + 0.46 * rough_root(abs(square + (foretold - total) * total), square)
+    aimed = square + (foretold - total) * total
+    return 0.54 + 0.46 * rough_root(larger(aimed, -0.12 * aimed), square)
 
 
 @step
@@ -92,13 +93,13 @@ def set_friction(laws: Laws, first_edge: Lanes, work: Work, low: int, high: int,
     """Friction losses and their slopes in segments `low` to `high`."""
     for segment in range(low, high):
         shift = work.shift[segment]
-        total, gross, slope = spread(0.0), spread(0.0), spread(_LEAST_SLOPE)
+        total, gross, slope = spread(0.0), spread(0.0), spread(LEAST_SLOPE)
         for edge in range(first_edge[segment], first_edge[segment + 1]):
             flow, resistance = work.base[edge] + shift, work.resistance[edge]
             size = abs(flow)
             if form == COLD:
                 size = work.diameter[edge]
-                per_flow = resistance * size * size * _FIRST_GUESS[laws.friction]
+                per_flow = resistance * size * size * FIRST_GUESS[laws.friction]
                 slope += per_flow
             elif laws.friction == HAZEN_WILLIAMS:
                 per_flow = resistance * _flow_power(size)
@@ -117,7 +118,7 @@ def set_friction(laws: Laws, first_edge: Lanes, work: Work, low: int, high: int,
             gross += abs(loss)
         if form == SECANTS:
             foretold = work.intercept[segment] + work.slope[segment] * shift
-            slope *= _secant_share(total, gross, foretold)
+            slope *= secant_share(total, gross, foretold)
         work.total[segment], work.slope[segment] = total, slope
         work.intercept[segment] = total - slope * shift
 

@@ -13,16 +13,20 @@ from typing import Annotated, Any, NamedTuple, TypeAlias, get_type_hints
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from ...data.arrays import Floats, Ints
-from .lanes import REALS, WIDTH, lanes_type
+from .lanes import REALS, WIDTH, lanes_type, singles_type
 
 Indices: TypeAlias = NDArray[np.int32]
+Signs: TypeAlias = NDArray[np.float32]
 LaneArray: TypeAlias = Annotated[Floats, "lanes"]
 """Floats that compiled code sees as a vector of `Lanes`."""
-_ELEMENTS: dict[Any, type] = {Ints: np.int64, Indices: np.int32}
+SingleArray: TypeAlias = Annotated[Floats, "singles"]
+"""Bytes that it sees as a vector of `Singles`."""
+_ELEMENTS: dict[Any, type] = {Ints: np.int64, Indices: np.int32, Signs: np.float32}
 
 
 class Rows(NamedTuple):
@@ -74,7 +78,9 @@ def _compiled_type(hint: Any) -> Any:
         float: types.float64,
         Ints: types.CPointer(types.int64),
         Indices: types.CPointer(types.int32),
+        Signs: types.CPointer(types.float32),
         Floats: types.CPointer(types.float64),
+        SingleArray: types.CPointer(singles_type),
         LaneArray: types.CPointer(lanes_type),
     }
     if hint in simple:
@@ -159,6 +165,25 @@ def _put(_: Any, rows: Any, first: Any, index: Any, lanes: Any) -> Any:
     return types.none(rows, types.intp, types.intp, lanes_type), emit
 
 
+def _prefetch(_: Any, rows: Any, first: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        data, _, width = (builder.extract_value(values[0], part) for part in range(3))
+        lines = builder.mul(values[2], width.type(WIDTH))
+        cell = builder.gep(data, [builder.add(builder.mul(values[1], width), lines)])
+        arguments = builder.bitcast(cell, cgutils.voidptr_t), *map(cgutils.int32_t, (0, 2, 1))
+        kind = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, arguments)
+        return context.get_dummy_value()
+
+    return types.none(rows, types.intp, types.intp), emit
+
+
+prefetch = intrinsic(_prefetch)
+"""prefetch(rows, first, index), for each column's index, brings `WIDTH` rows into the cache.
+
+They need not exist.
+"""
 column = intrinsic(_column)
 """column(rows, first, index) is rows[first : first + WIDTH, index]."""
 look_up = intrinsic(_look_up)

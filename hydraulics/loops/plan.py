@@ -14,12 +14,13 @@ from ..elements import describe_links
 from ..laws import pipe_law
 from ..topology import is_leaky, live_links
 from . import layout
+from .algebra import Factorisation, Sparse
 from .basis import incidence
 from .cycles import Graph, Role, tree_and_cycles
 from .elements import curves_and_kinks
-from .elimination import Sparse, assembly, plan_elimination
+from .elimination import plan_elimination
 from .lanes import WIDTH
-from .layout import Edges, Equations, Laws, Plan, Terms, Tree, Work
+from .layout import Edges, Equations, Laws, Plan, Room, Rough, Terms, Tree, Work
 from .memory import lane_array
 
 _FRICTION = {
@@ -71,6 +72,7 @@ def make_plan(case: Case, decisions: Decisions, required_head: Floats) -> Plan:
         valve_edge=edge_of[decisions.valves],
         length=network.length[decisions.pipes],
         sizes=decisions.sizes,
+        size_factors=_size_factors(network, decisions.sizes),
         unit_costs=decisions.unit_costs,
         min_head=np.array(case.min_head, dtype=float),
         max_head=np.array(case.max_head, dtype=float),
@@ -81,13 +83,23 @@ def make_plan(case: Case, decisions: Decisions, required_head: Floats) -> Plan:
     return Plan(edges, laws, tree, _equations(segment_loops, head_difference, edges), terms)
 
 
-def make_work(plan: Plan, network: Network) -> Work:
+def make_room(plan: Plan, network: Network) -> Room:
+    return Room(_work(plan, network), _work(plan, network), _rough(plan))
+
+
+def _work(plan: Plan, network: Network) -> Work:
     edges, segments = plan.edges.total + 1, plan.equations.segments + 1
-    pattern, nodes = plan.equations.pattern, network.node_count + 1
-    lengths = [edges] * 8 + [segments] * 5 + [pattern.size] * 3 + [pattern.cells] * 2 + [nodes] * 5
+    pattern, nodes = plan.equations.matrix, network.node_count + 1
+    lengths = [edges] * 8 + [segments] * 4 + [pattern.size] * 3 + [pattern.cells] * 2 + [nodes] * 5
     work = Work._make(map(lane_array, lengths))
     work.head.reshape(-1, WIDTH)[:-1] = network.head[:, None]
     return work
+
+
+def _rough(plan: Plan) -> Rough:
+    segments, matrix = plan.equations.segments, plan.equations.matrix
+    lengths = [plan.edges.total] * 2 + [segments] * 3 + [matrix.size] * 2 + [matrix.cells] * 2
+    return Rough._make(map(lane_array, lengths))
 
 
 def _segments(loops: csr_array) -> tuple[Ints, Floats, csr_array]:
@@ -128,9 +140,14 @@ def _edges(network: Network, link: Ints, sign: Floats, ends: Ints, segment: Ints
         segment=np.append(segment, 0),
         diameter=np.where(has_bore, network.diameter[link], 1.0),
         roughness=np.where(kind == layout.PIPE, network.roughness[link], 1e-3),
-        resistance=np.where(kind == layout.PIPE, unit.resistance, 0.0),
+        resistance=np.append(np.where(kind == layout.PIPE, unit.resistance, 0.0), 0.0),
         minor=describe_links(network).minor[link] * has_bore,
     )
+
+
+def _size_factors(network: Network, sizes: Floats) -> Floats:
+    exponent = (network.hazen_williams or EPANET).exponent
+    return np.power(sizes, -exponent, out=np.zeros(len(sizes)), where=sizes > 0)
 
 
 def _laws(network: Network, links: Ints, edge_of: Ints, outlets: Ints, minor_count: int) -> Laws:
@@ -158,7 +175,6 @@ def _equations(loops: csr_array, head_difference: Floats, edges: Edges) -> Equat
         first_edge=np.searchsorted(edges.segment[:-1], np.arange(segments + 2)),
         loops=Sparse.of(loops),
         transposed=Sparse.of(loops.T.tocsr()),
-        assembly=assembly(loops, pattern),
-        pattern=pattern,
+        matrix=Factorisation.of(loops, pattern),
         head_difference=head_difference[order],
     )

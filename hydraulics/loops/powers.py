@@ -9,6 +9,7 @@ import numpy as np
 from ...data.arrays import Floats
 from .lanes import (
     Lanes,
+    Singles,
     bits_add,
     bits_and,
     bits_down,
@@ -27,6 +28,7 @@ _ROUNDER = 1.5 * 2.0**52
 """Adding it rounds a float to a whole number, which lands in the low bits of the sum."""
 _MANTISSA = float(np.nextafter(np.finfo(float).tiny, 0))
 """The float with all bits of the mantissa set, and no other."""
+_SINGLE_MANTISSA = 2.0**-126 - 2.0**-149
 _LEAST_EXPONENT = -39
 _LEAST, _MOST = 2.0**_LEAST_EXPONENT, 2.0 ** (_LEAST_EXPONENT + 63)
 
@@ -86,6 +88,20 @@ def fixed_power(exponent: float) -> Callable[[Lanes], Lanes]:
         return (low + (square * square) * high) * (coarse(x) * fine(x))
 
     # Numba links functions by their names.
+    power.__qualname__ += f"({exponent})"
+    return inlined(power)
+
+
+def single_power(exponent: float) -> Callable[[Singles], Singles]:
+    """The same of |x| for `Singles`, to five digits, with an exponent between 0 and 1."""
+    c = tuple(_fit(lambda mantissa: mantissa**exponent, 1.0, 2.0, 5).tolist())
+    coarse = picker((2.0 ** (exponent * (16 * np.arange(16) - 127))).tolist(), 27)
+    fine = picker((2.0 ** (exponent * np.arange(16))).tolist(), 23)
+
+    def power(x: Singles) -> Singles:
+        m = bits_or(bits_and(x, _SINGLE_MANTISSA), 1.0)
+        return (c[0] + m * (c[1] + m * (c[2] + m * (c[3] + m * c[4])))) * (coarse(x) * fine(x))
+
     power.__qualname__ += f"({exponent})"
     return inlined(power)
 

@@ -166,6 +166,22 @@ def test_unbuilt_duplicates_agree_with_epanet():
     assert not scores.flow[:, problem.sized][choices == 0].any()
 
 
+@pytest.mark.parametrize("count", [1, 8, 9, 16, 17, 41])
+def test_sizes_from_a_list_give_what_their_diameters_give_in_any_batch(count):
+    network = random_network(3, junctions=30, loops=10, sources=2, friction="H-W")
+    pipes, sizes = np.arange(5, network.link_count), np.array([0, 0.05, 0.1, 0.3, 0.6])
+    choices = np.random.default_rng(count).integers(1, len(sizes), (count, len(pipes)))
+    choices[-1, -1] = 0
+    made = {"pipes": pipes, "sizes": sizes, "optional": pipes[-1:], "tolerance": 1e-8}
+    evaluator = make_evaluator(network, "loops", **made)
+    listed = evaluator.evaluate(choices=choices, **ALL)
+    given = evaluator.evaluate(diameters=sizes[choices], **ALL)
+    assert listed.converged.all()
+    np.testing.assert_allclose(listed.head, given.head, rtol=1e-6, atol=1e-4)
+    alone = [evaluator.evaluate(choices=row[None], **ALL).head[0] for row in choices]
+    np.testing.assert_array_equal(listed.head, alone)
+
+
 @pytest.mark.parametrize("engine", ["loops", "epanet"])
 def test_leaving_out_any_pipe_works_unless_it_strands_a_demand(engine):
     network = random_network(1, junctions=10, loops=3)
