@@ -9,14 +9,15 @@ from pipebound import register_method, run_study
 from pipebound.runs import methods
 
 REACHED = """
-backward._floor backward._least_in_each backward._sweep calls.reset columns.segments
-columns.vertices curves.flows_around curves.intercepts curves.loss_at curves.losses_at
-envelopes.side_slope fbbt._sweep fbbt.propagate fbbt.trim_disjuncts fit._fit forward._advance
-genetic._breed genetic._crowd kernel.replay kernel.restart kernel.score_rows kernels.marginals
-kernels.push lagrangian.bound_and_narrow newton.solve nsga2._rank outer_approximation._directions
-outer_approximation.throttle_lines placements.bound_nodes program.build_matrix program.read_prices
-ranges._heads response.sensitivity routing._gather scoring._nearest small_lp._solve_each
-splits._flow_violations splits._head_violations splits._size_violations tables._solve
+backward._floor backward._least_in_each backward._sweep calls.reset certificate._arc_pieces
+columns.segments columns.vertices curves.flows_around curves.intercepts curves.loss_at
+curves.losses_at envelopes.side_slope fbbt._sweep fbbt.propagate fbbt.trim_disjuncts fit._fit
+forward._advance genetic._breed genetic._crowd kernel.replay kernel.restart kernel.score_rows
+kernels.marginals kernels.push lagrangian.bound_and_narrow newton.solve nsga2._rank
+outer_approximation._directions outer_approximation.throttle_lines placements.bound_nodes
+program.build_matrix program.read_prices ranges._heads response.sensitivity routing._gather
+samples.sample scoring._nearest small_lp._solve_each splits._flow_violations splits._head_violations
+splits._size_violations sums.least_sums sums.sum_vertices tables._solve tables.hats
 tree_program.cheapest_sizes walk.advance
 """
 CACHED = re.compile(r"cache=True|^(compiled|threaded|apart)$")
