@@ -82,6 +82,19 @@ def test_global_ends_at_the_optimum_if_the_extended_tree_does_the_work(name, mon
     assert "extended_nodes" in run.details or optimum == math.inf
 
 
+@pytest.mark.parametrize("looks", [0, 1, 3])
+def test_a_stop_certifies_nothing_more_and_keeps_the_parent_s_bound(looks, monkeypatch):
+    assembly, tree, root = lp_root(benchmark("hanoi"))
+    search = ExtendedTree(assembly, tree.run, root.region, root.combination)
+    search.solve_root(1)
+    before, answers = search.bound, iter([False] * looks)
+    monkeypatch.setattr(RecordingRun, "done", property(lambda run: next(answers, True)))
+    monkeypatch.setattr("pipebound.relaxations.sizing.extended.dual.certify", None)
+    search.step()
+    assert search.branchings == 1
+    assert search.bound == before > 0
+
+
 def test_the_root_closes_half_of_the_lp_s_gap_on_hanoi():
     problem = benchmark("hanoi")
     assembly, tree, root = lp_root(problem)

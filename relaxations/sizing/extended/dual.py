@@ -57,8 +57,13 @@ class Dual:
         self.start = Point(region, -np.inf, _as_in_the_lp(layout, optimum), NO_SAMPLES, weight)
 
     def solve(self, start: Point, cutoff: float, plan: Round, stop: Callable[[], bool]) -> Point:
-        """Improve on a point whose region FBBT has just narrowed."""
-        system, region = self._layout.system, start.region
+        """Improve on a point whose region FBBT has just narrowed.
+
+        A certificate can take seconds, so after `stop` only a point without a bound gets one.
+        """
+        system, region, proven = self._layout.system, start.region, start.bound > -np.inf
+        if proven and stop():
+            return start
         formulation = Formulation(self._layout, region)
         regular = sample(system, region, formulation.tables)
         samples = regular.join(start.samples.within(region))
@@ -69,6 +74,8 @@ class Dual:
             temperature = _HOTTEST * (_COLDEST / _HOTTEST) ** cooled
             ascent.advance(temperature, _FASTEST * (_SLOWEST / _FASTEST) ** cooled)
             if stop():
+                if proven:
+                    return start
                 break
         margin = _MARGIN * temperature * self.units.money
         proof = certify(formulation, ascent.vector, cutoff, margin)
