@@ -21,14 +21,34 @@ _SHARED_MEMORY = "/dev/shm"
 @contextmanager
 def scratch_folder() -> Iterator[str]:
     """A temporary folder, or an error that says how to provide one."""
-    try:
+    with _explained():
         folder = tempfile.TemporaryDirectory(prefix="pipebound-", ignore_cleanup_errors=True)
+    with folder as name:
+        yield name
+
+
+@contextmanager
+def scratch_file(content: bytes = b"") -> Iterator[Path]:
+    """A closed temporary file. It costs a sixth of a folder, and far less on a busy disk."""
+    with _explained():
+        descriptor, name = tempfile.mkstemp(prefix="pipebound-")
+    try:
+        with _explained(), os.fdopen(descriptor, "wb") as file:
+            file.write(content)
+        yield Path(name)
+    finally:
+        with suppress(OSError):
+            Path(name).unlink()
+
+
+@contextmanager
+def _explained() -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         raise SolverError(
             f"no folder for temporary files can be written ({error.strerror}); set TMPDIR to one"
         ) from None
-    with folder as name:
-        yield name
 
 
 def redirect_caches() -> None:
@@ -53,7 +73,7 @@ def redirect_caches() -> None:
         "IDAES_DATA": has_home and (_can_make(f"{home}/.idaes") or _is_set_up(f"{home}/.idaes")),
     }
     wanted = [name for name, fine in usable.items() if not fine and name not in os.environ]
-    with suppress(OSError):  # `scratch_folder` explains, once a network is read
+    with suppress(OSError):  # `scratch_file` explains, once a network is read
         folder = _own_folder() if wanted else Path()
         os.environ.update({name: str(folder / name.lower()) for name in wanted})
     if wanted and (numba := sys.modules.get("numba")):

@@ -17,7 +17,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..errors import HydraulicError, InputError
-from ..folders import scratch_folder
+from ..folders import scratch_file
 from .document import Document, Row
 from .engine_input import Aliases, engine_input
 from .library import library as library
@@ -111,18 +111,18 @@ class Toolkit:
         rows, self.anchors, self._aliases = engine_input(document, name)
         self.library = library()
         self.handle = ctypes.c_void_p()
-        with scratch_folder() as folder, _PARSER:
-            source, report = Path(folder, "in.inp"), Path(folder, "out.rpt")
-            source.write_bytes("\n".join(row.text for row in rows).encode() + b"\n")
+        text = "\n".join(row.text for row in rows) + "\n"
+        with scratch_file(text.encode()) as source, _PARSER:
             self.library.EN_createproject(ctypes.byref(self.handle))
             paths = _c_path(source), _c_path(os.devnull), b""
             if (code := self.library.EN_open(self.handle, *paths)) >= FIRST_ERROR:
                 # Only the report says which line is wrong, and closing flushes it.
                 self.library.EN_close(self.handle)
-                self.library.EN_open(self.handle, paths[0], _c_path(report), b"")
-                self.library.EN_close(self.handle)
+                with scratch_file() as report:
+                    self.library.EN_open(self.handle, paths[0], _c_path(report), b"")
+                    self.library.EN_close(self.handle)
+                    complaints = report.read_text("utf-8", "replace")
                 self.library.EN_deleteproject(self.handle)
-                complaints = report.read_text("utf-8", "replace")
                 raise _input_error(name, complaints, rows, self._aliases, code)
         self.close = weakref.finalize(self, _release, self.library, self.handle)
 

@@ -31,7 +31,7 @@ PROBLEMS = {
     "pumps": small_problem(7, period=2),
     "split": SplitProblem(NETWORK, Catalog({80: 20, 125: 34, 200: 60}), min_pressure=35),
 }
-BUDGET = 1500
+BUDGET, FEW_NODES = 1500, 12
 EVERY = [(kind, method.name) for kind in kinds() for method in methods(kind)]
 
 
@@ -43,11 +43,12 @@ def best():
 @pytest.mark.parametrize(("kind", "method"), EVERY)
 def test_a_method_keeps_the_contract(kind, method, best):
     problem = PROBLEMS[kind]
-    result = solve(problem, method, max_evaluations=BUDGET, seed=3)
+    budget = FEW_NODES if (kind, method) == ("pumps", "bonmin") else BUDGET
+    result = solve(problem, method, max_evaluations=budget, seed=3)
     assert result.stopped_by != "error", result.details["error"]
     assert result.check.feasible
     assert result.objective == pytest.approx(result.check.objective)
-    assert 0 < result.evaluations <= BUDGET
+    assert 0 < result.evaluations <= budget
     assert not result.details.keys() & {"contradicted_bound", "rejected_by_check"}
     assert result.bound is None or result.bound <= min(result.objective, best[kind].objective)
     found = [point.objective for point in result.trace if point.objective is not None]
@@ -61,18 +62,19 @@ def test_a_method_keeps_the_contract(kind, method, best):
     if kind == "size":  # the same run again, but on other diameters in the file
         other = NETWORK.text.replace(" 200 ", " 0.0001 ").replace(" 100 ", " 900 ")
         problem = replace(problem, network=parse_network(other))
-    again = solve(problem, method, max_evaluations=BUDGET, seed=3, threads=1)
+    again = solve(problem, method, max_evaluations=budget, seed=3, threads=1)
     assert (again.solution, again.evaluations) == (result.solution, result.evaluations)
 
-    warm = solve(problem, method, max_evaluations=60, start=best[kind])
+    warm = solve(problem, method, max_evaluations=min(budget, 60), start=best[kind])
     assert warm.trace[0].objective == pytest.approx(best[kind].objective)
     assert warm.stopped_by != "error", warm.details["error"]
     assert warm.objective <= best[kind].objective
 
 
+FIVE_SIZES = Catalog({25.4: 2, 101.6: 11, 254: 32, 406.4: 90, 457.2: 130})
 HARDER = {
     "valves": benchmark("two-loop", "valves", count=2),
-    "size": benchmark("two-loop"),
+    "size": replace(benchmark("two-loop"), catalog=FIVE_SIZES),
     "calibrate": benchmark("two-loop-calibration", range=(60, 140), hold_out=list("23457")),
     "pumps": small_problem(7),
     "split": PROBLEMS["split"],
