@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...data.arrays import Floats
-from ...data.epanet.period import History
+from ...data.epanet.period import FINEST_IN_A_FILE, History, Period
 from ...data.errors import HydraulicError
 from ...data.problems.base import Solution
 from ...data.problems.limits import PRESSURE_TOLERANCE, VELOCITY_TOLERANCE, PeriodLimits
@@ -28,7 +28,7 @@ def judge_over_period(
     limits = problem.over_period
     assert limits is not None
     horizon, diameter = limits.horizon, problem.diameters_with(solution)
-    with horizon.open(problem.to_inp(solution)) as period:
+    with horizon.open(text := problem.to_inp(solution)) as period:
         history = horizon.run(period, flows=flows or problem.max_velocity is not None)
         extra = period.states(problem.load_cases)
     require_balanced(limits, history)
@@ -41,6 +41,10 @@ def judge_over_period(
         min(math.inf if p.velocity_margin_ms is None else p.velocity_margin_ms for p in parts),
         objective,
     )
+    if check.feasible and horizon.accuracy < FINEST_IN_A_FILE:
+        # The file states a coarser accuracy, and its run gets no second try at a step.
+        with Period(horizon.network, horizon.hours, text, FINEST_IN_A_FILE) as period:
+            require_balanced(limits, period.run())
     whole = PeriodCheck(horizon.hours, horizon.hours, check.feasible)
     return Verdict(check.feasible, objective, replace(check, period=whole), problem.solves)
 
