@@ -19,6 +19,7 @@ from ..timeline import HOUR
 from .constants import RESET_FLOWS, TRIALS
 from .delivery import delivery_misfit
 from .document import Document
+from .full_tanks import close_full_tanks
 from .moment import MomentReader, case_seconds, loaded, time_steps
 from .reader import emitter_coefficients
 from .simulator import RESUMPTIONS, Simulator
@@ -247,6 +248,7 @@ def text_with_period(text: str, network: Network, hours: float, accuracy: float)
         while stated := document.option(name.upper()[:4]):
             stated.comment_out()
     document.add("OPTIONS", (f" {name} {value}" for name, value in options.items()))
+    close_full_tanks(document)
     return document.render()
 
 

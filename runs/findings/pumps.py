@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from ...data.errors import HydraulicError, listing
+from ...data.errors import HydraulicError
 from ...data.problems.pumps.problem import PumpProblem
-from ...data.problems.pumps.running import Metered, metered
+from ...data.problems.pumps.running import metered
 from ...data.problems.pumps.schedule import PumpSchedule
 from ...data.problems.verdict import faults_in_words
 from ...data.timeline import HOUR
 from ...hydraulics.check.pumps import check_run
-from ...hydraulics.tolerances import HEAD_TOLERANCE
 
 
 def findings(
@@ -31,27 +29,13 @@ def findings(
         rows.append(row | {"energy_kwh": after.energy[at], "cost": after.costs[at]})
     details = {"pumps": rows, "energy_kwh": after.energy.sum(), "peak_kw": after.peak}
     details["demand_charge"] = problem.energy.demand_charge * after.peak
-    notes = list(_on_full_tanks(problem, after))
     try:
         before = metered(problem, problem.priced.text)
     except HydraulicError as error:
-        return details, [
-            *notes,
-            f"No saving is given, as the file's own controls do not run: {error}.",
-        ]
+        return details, [f"No saving is given, as the file's own controls do not run: {error}."]
     check = check_run(problem, before)
     details |= {"objective_before": before.cost, "objective_saved": before.cost - after.cost}
     details["before_feasible"] = check.feasible
     why = check.failure or f"there are {'; '.join(faults_in_words(check.faults, most=5))}"
     note = f"The file's own controls, against which the saving is measured, break limits: {why}."
-    return details, notes if check.feasible else [*notes, note]
-
-
-def _on_full_tanks(problem: PumpProblem, run: Metered) -> Iterator[str]:
-    network, highest = problem.network, run.history.pressure.max(axis=0)
-    tanks = [tank for tank in network.timeline.tanks if not tank.overflows]
-    if full := [t.node for t in tanks if highest[t.node] >= t.max_level - HEAD_TOLERANCE]:
-        yield (
-            f"Tanks {listing(network.node_ids[node] for node in full)} fill up and close. EPANET "
-            "2.3 lets some full tanks spill instead; --never-full keeps them from filling."
-        )
+    return details, [] if check.feasible else [note]
