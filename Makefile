@@ -8,7 +8,7 @@ quietly = said=$$($(1) 2>&1) || { printf '%s\n' "$$said"; exit 1; }
 .PHONY: demo test lint dist
 
 demo: $(VENV)/installed
-	$(BIN)/pipebound study demo --out demo
+	$(BIN)/pipebound study demo --jobs 2 --out demo
 
 test: lint
 	$(BIN)/pytest -n 2 --dist worksteal
