@@ -10,8 +10,9 @@ quietly = said=$$($(1) 2>&1) || { printf '%s\n' "$$said"; exit 1; }
 demo: $(VENV)/installed
 	$(BIN)/pipebound study demo --jobs 2 --out demo
 
+# The tests start hundreds of processes, and each would compile the sources again without bytecode.
 test: lint
-	$(BIN)/pytest -n 2 --dist worksteal
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 2 --dist worksteal
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
