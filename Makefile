@@ -5,13 +5,17 @@ BIN := $(VENV)/bin
 # Runs a command, and shows what it printed only if it fails.
 quietly = said=$$($(1) 2>&1) || { printf '%s\n' "$$said"; exit 1; }
 
-.PHONY: demo test lint dist
+.PHONY: demo test pytest lint dist
 
 demo: $(VENV)/installed
 	$(BIN)/pipebound study demo --jobs 2 --out demo
 
+# Side by side, since the linters use one core.
+test: $(VENV)/installed-dev
+	@$(MAKE) --no-print-directory --jobs 2 lint pytest
+
 # The tests start hundreds of processes, and each would compile the sources again without bytecode.
-test: lint
+pytest: $(VENV)/installed-dev
 	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 2 --dist worksteal
 
 lint: $(VENV)/installed-dev
