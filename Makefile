@@ -15,8 +15,9 @@ test: $(VENV)/installed-dev
 	@$(MAKE) --no-print-directory --jobs 2 lint pytest
 
 # The tests start hundreds of processes, and each would compile the sources again without bytecode.
+# Idle BLAS threads would spin on the other worker's core.
 pytest: $(VENV)/installed-dev
-	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 2 --dist worksteal
+	PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

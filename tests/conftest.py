@@ -1,6 +1,14 @@
+import gc
+
 import pytest
 
 from pipebound.data.benchmarks.downloads import MissingBenchmarkError
+
+
+def pytest_collection_finish():
+    """Or the garbage collector walks every module and test again and again."""
+    gc.freeze()
+    gc.set_threshold(20_000, 20, 20)
 
 
 @pytest.hookimpl(wrapper=True)
